@@ -1,0 +1,184 @@
+import { Agent, type AgentOptions } from 'node:http';
+import { Agent as TlsAgent } from 'node:https';
+import type { Counters } from '../../base/counters.js';
+import { silentLog, type Log } from '../../base/log.js';
+import { MiB } from '../../base/units.js';
+import { timeLeft } from '../../store/call.js';
+import { RejectedError, TimeoutError, TooLargeError, UnavailableError, UncertainError } from '../../store/errors.js';
+import { retry } from '../../store/retry.js';
+import type { Call } from '../../store/store.js';
+import { addressOf, type Address } from './address.js';
+import { exchange, type Failure, type Message, type Reply } from './exchange.js';
+import { createThrottle, type Throttle } from './throttle.js';
+import { loadTls, type TlsOptions } from './tls.js';
+
+/** What the network backends have in common. A setting that is left out is taken from the official CLI's variables. */
+export interface ConnectionOptions extends TlsOptions {
+  /** Tried in turn when one fails. */
+  address?: readonly string[];
+  token?: string;
+  /** Read again when it changes. It beats `token`. */
+  tokenFile?: string;
+  namespace?: string;
+  maxRequests?: number;
+  /** Requests a second. */
+  rateLimit?: number;
+  env?: NodeJS.ProcessEnv;
+  log?: Log;
+  counters?: Counters;
+}
+
+/** What differs between the servers. */
+export interface Service {
+  name: string;
+  addresses: readonly Address[];
+  tls: TlsOptions;
+  /** The next step when nothing answers. */
+  hint: string;
+  followsRedirects?: boolean;
+  /** Reads a 5xx reply: its cause, and whether it proves that nothing was written. */
+  explain: (reply: Reply) => { cause: string; refused: boolean };
+}
+
+export interface Request extends Message {
+  /** It may be sent again after a lost reply. */
+  repeatable: boolean;
+  maxBytes?: number;
+  /** Makes it a long poll: one attempt that may stay silent until the deadline, outside `maxRequests`. */
+  longPoll?: AbortSignal;
+}
+
+export const DEFAULT_MAX_REQUESTS = 32;
+const LARGEST_REPLY = 256 * MiB;
+const MOST_REDIRECTS = 3;
+
+/** Sends requests with deadlines, retries and failover. Replies below 500, except 429, are the caller's to read. */
+export class HttpClient {
+  readonly #service: Service;
+  readonly #log: Log;
+  readonly #counters: Counters | undefined;
+  readonly #agents: { plain: Agent; secure: Agent };
+  readonly #throttle: Throttle;
+  #current = 0;
+
+  constructor(
+    service: Service,
+    { maxRequests = DEFAULT_MAX_REQUESTS, rateLimit, log = silentLog, counters }: ConnectionOptions,
+  ) {
+    this.#service = service;
+    this.#log = log;
+    this.#counters = counters;
+    this.#throttle = createThrottle(maxRequests, rateLimit);
+    // Consul serves 200 connections for each client address, so idle ones are given back.
+    const pool: AgentOptions = { keepAlive: true, timeout: 30_000, noDelay: true };
+    this.#agents = { plain: new Agent(pool), secure: new TlsAgent({ ...pool, ...loadTls(service.tls) }) };
+    if (service.tls.tlsSkipVerify) log.warn(`the certificate of ${service.name} is not verified`);
+  }
+
+  /** Names the server in messages. */
+  get label(): string {
+    return `${this.#service.name} at ${this.#address.label}`;
+  }
+
+  get #address(): Address {
+    return this.#service.addresses[this.#current] as Address;
+  }
+
+  send(request: Request, call: Call): Promise<Reply> {
+    const addresses = this.#service.addresses.length;
+    let attempts = 0;
+    let worthWaiting = false;
+    let known: Error | undefined;
+
+    const attempt = async (): Promise<Reply> => {
+      // A silent server gets a third of the time, so that another address or connection can have the rest.
+      const share = ++attempts <= addresses - (call.impatient ? 1 : 0) && !request.longPoll ? 1 / 3 : 1;
+      const address = this.#address;
+      const run = (): Promise<Reply | Failure> => this.#follow(address, request, share, call);
+      const outcome = await (request.longPoll ? run() : this.#throttle(run, call));
+      if ('status' in outcome && outcome.status < 500 && outcome.status !== 429) return outcome;
+      if ('kind' in outcome && outcome.kind === 'oversize') throw new TooLargeError(`${this.label}: ${outcome.cause}`);
+
+      if (this.#counters && !request.longPoll?.aborted) this.#counters.requestFailures++;
+      if (address === this.#address) this.#current = (this.#current + 1) % addresses;
+      worthWaiting ||= !('remedy' in outcome);
+      const error = this.#errorFor(outcome, address, request);
+      // The last attempt is often cut short by the deadline, and knows less than those before it.
+      if (!(error instanceof TimeoutError && known)) known = error;
+      throw known;
+    };
+    const when = (error: Error): boolean =>
+      error === known &&
+      !(error instanceof UncertainError) &&
+      !request.longPoll &&
+      (attempts < addresses || (worthWaiting && !call.impatient));
+    return retry(attempt, { first: 20, longest: 1000, when }, call);
+  }
+
+  close(): void {
+    this.#agents.plain.destroy();
+    this.#agents.secure.destroy();
+  }
+
+  async #follow(first: Address, request: Request, share: number, call: Call): Promise<Reply | Failure> {
+    let address = first;
+    let message: Message = request;
+    for (let redirects = 0; ; redirects++) {
+      const total = timeLeft(call);
+      const limits = {
+        total,
+        firstByte: total * share,
+        maxBytes: request.maxBytes ?? LARGEST_REPLY,
+        signal: request.longPoll,
+      };
+      const startedAt = performance.now();
+      if (this.#counters) this.#counters.requests++;
+      const outcome = await exchange(
+        address,
+        address.secure ? this.#agents.secure : this.#agents.plain,
+        message,
+        limits,
+      );
+      if (this.#log.debugging) {
+        const result = 'status' in outcome ? outcome.status : outcome.cause;
+        const ms = Math.round(performance.now() - startedAt);
+        this.#log.debug('request', { method: message.method, url: address.label + message.path, result, ms });
+      }
+      if (!('status' in outcome) || !this.#service.followsRedirects || ![307, 308].includes(outcome.status))
+        return outcome;
+
+      const url = this.#redirection(outcome, address, redirects);
+      address = addressOf(url, '');
+      message = { ...message, path: url.pathname + url.search };
+    }
+  }
+
+  #redirection({ headers: { location = '' } }: Reply, from: Address, redirects: number): URL {
+    const refuse = (cause: string): Error =>
+      new RejectedError(`${this.#service.name} at ${from.label} ${cause}. Check the api_addr of its servers.`);
+    const url = URL.canParse(location, from.label) ? new URL(location, from.label) : undefined;
+    if (!url || location === '' || !/^https?:$/.test(url.protocol)) throw refuse('redirects to no usable address');
+    if (from.secure && url.protocol !== 'https:')
+      throw refuse('redirects from https to http, where the token would travel unencrypted');
+    if (redirects === MOST_REDIRECTS) throw refuse(`redirects more than ${MOST_REDIRECTS} times`);
+    return url;
+  }
+
+  #errorFor(outcome: Reply | Failure, address: Address, request: Request): Error {
+    const server = `${this.#service.name} at ${address.label}`;
+    if ('status' in outcome) {
+      if (outcome.status === 429)
+        return new UnavailableError(`${server} limits requests (429). Lower --rate-limit, or raise its quota.`);
+      const { cause, refused } = this.#service.explain(outcome);
+      const text = `${server} cannot serve (${outcome.status}, ${cause})`;
+      return request.repeatable || refused
+        ? new UnavailableError(`${text}. Check the server's health and log.`)
+        : new UncertainError(text);
+    }
+    const text = `cannot reach ${server} (${outcome.cause})`;
+    if (outcome.sent && !request.repeatable && outcome.remedy === undefined) return new UncertainError(text);
+    return new (outcome.kind === 'silent' ? TimeoutError : UnavailableError)(
+      `${text}. ${outcome.remedy ?? this.#service.hint}`,
+    );
+  }
+}

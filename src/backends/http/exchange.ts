@@ -1,0 +1,83 @@
+import { request as httpRequest, type Agent, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
+import type { Address } from './address.js';
+import { diagnose, type Diagnosis } from './diagnose.js';
+
+export interface Message {
+  method: string;
+  /** Already encoded, with its query. */
+  path: string;
+  headers: OutgoingHttpHeaders;
+  body?: Buffer;
+}
+
+export interface Reply {
+  status: number;
+  headers: IncomingHttpHeaders;
+  body: Buffer;
+}
+
+export interface Limits {
+  /** Milliseconds for the whole exchange, and for the wait until the reply begins. */
+  total: number;
+  firstByte: number;
+  maxBytes: number;
+  signal?: AbortSignal;
+}
+
+export interface Failure extends Diagnosis {
+  kind: 'broken' | 'silent' | 'oversize';
+  /** The server may have got the request. */
+  sent: boolean;
+}
+
+/** One HTTP request, tried once. It never rejects, and a reply that was cut short is a failure. */
+export function exchange(address: Address, agent: Agent, message: Message, limits: Limits): Promise<Reply | Failure> {
+  return new Promise((resolve) => {
+    const request = httpRequest({
+      agent,
+      protocol: address.secure ? 'https:' : 'http:',
+      host: address.host,
+      port: address.port,
+      socketPath: address.socketPath,
+      method: message.method,
+      path: address.basePath + message.path,
+      headers: { ...message.headers, ...(message.body && { 'content-length': message.body.length }) },
+      signal: limits.signal,
+    });
+    let sent = false;
+    const finish = (outcome: Reply | Failure): void => {
+      clearTimeout(timer);
+      resolve(outcome);
+    };
+    const fail = (kind: Failure['kind'], diagnosis: Diagnosis): void => {
+      finish({ kind, sent, ...diagnosis });
+      request.destroy();
+    };
+    const giveUp = (): void => fail('silent', { cause: 'no answer in time' });
+    const endsAt = performance.now() + limits.total;
+    let timer = setTimeout(giveUp, limits.firstByte);
+
+    request.on('socket', (socket) => {
+      if (request.reusedSocket) sent = true;
+      else socket.once(address.secure ? 'secureConnect' : 'connect', () => (sent = true));
+    });
+    request.on('error', (error) => fail('broken', diagnose(error)));
+    request.on('response', (response) => {
+      clearTimeout(timer);
+      timer = setTimeout(giveUp, Math.max(0, endsAt - performance.now()));
+      const chunks: Buffer[] = [];
+      let length = 0;
+      response.on('data', (chunk: Buffer) => {
+        length += chunk.length;
+        if (length > limits.maxBytes) fail('oversize', { cause: `its reply is over ${limits.maxBytes} bytes` });
+        else chunks.push(chunk);
+      });
+      response.on('error', () => fail('broken', { cause: 'its reply was cut short' }));
+      response.on('end', () => {
+        const body = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
+        finish({ status: response.statusCode ?? 0, headers: response.headers, body });
+      });
+    });
+    request.end(message.body);
+  });
+}

@@ -1,0 +1,27 @@
+import type { Log } from '../base/log.js';
+import { KiB, MiB } from '../base/units.js';
+import type { KvStore } from '../store/store.js';
+import type { ConsulOptions } from './consul/settings.js';
+import type { VaultOptions } from './vault/settings.js';
+
+export type BackendOptions = ConsulOptions & VaultOptions & { log: Log };
+
+interface Backend {
+  maxValueSize: number;
+  /** Imports the backend's code only when it is chosen. */
+  open(options: BackendOptions): Promise<KvStore>;
+}
+
+export const BACKENDS = {
+  consul: {
+    maxValueSize: 512 * KiB,
+    open: async (options) => (await import('./consul/store.js')).createConsulStore(options),
+  },
+  vault: { maxValueSize: MiB, open: async (options) => (await import('./vault/store.js')).createVaultStore(options) },
+  memory: {
+    maxValueSize: MiB,
+    open: async (options) => (await import('./memory/samples.js')).createSampleStore(options),
+  },
+} satisfies Record<string, Backend>;
+
+export type BackendName = keyof typeof BACKENDS;

@@ -1,0 +1,119 @@
+import { decodeExactly } from '../../base/text.js';
+import { fieldText, parseJson, stringifyJson } from '../../formats/json.js';
+import { DEEPEST, type Json, type Secret } from '../../formats/secret.js';
+import { ConflictError, DeniedError, InvalidKeyError, InvalidValueError, orDenial } from '../../store/errors.js';
+import { dirOf, parentOf } from '../../store/keys.js';
+import { retry } from '../../store/retry.js';
+import type { Call, Entry, KvStore } from '../../store/store.js';
+import { versionOfContent, type Secrets, type Stored } from './secrets.js';
+
+/** An entry's `flags` for a field that is no string. It keeps the type through edits and renames. */
+const TYPED = 'json';
+
+/** This very field changed, which is for the caller to resolve. A change to another field is simply retried. */
+class FieldConflict extends ConflictError {}
+
+/** Each secret is a directory, with one value for each field. A secret without fields is a folder marker. */
+export function secretsAsFields(secrets: Secrets): KvStore {
+  async function change(
+    key: string,
+    expected: string | undefined,
+    value: Json | undefined,
+    call: Call,
+  ): Promise<Stored | undefined> {
+    const { path, field } = split(key);
+    if (field === undefined)
+      throw new InvalidKeyError('in the name of a field, "%25" may stand only before "25" or "2F"');
+    const edit = (current: Stored | undefined): Secret | undefined => {
+      const found = entryOf(current, field);
+      if (found?.version !== expected && (found || value !== undefined)) throw new FieldConflict();
+      if (!found && value === undefined) return current?.data;
+      const data = new Map(current?.data);
+      if (value === undefined) data.delete(field);
+      else if (field !== '' || value !== '' || data.has('')) data.set(field, value);
+      return data.size === 0 && value === undefined ? undefined : data;
+    };
+    const when = (error: Error): boolean => error instanceof ConflictError && !(error instanceof FieldConflict);
+    return retry(() => secrets.modify(path, edit, call), { first: 2, longest: 100, when }, call);
+  }
+
+  /** A token for one secret may not list below it, nor read the names there. Those are then its fields, and no folders. */
+  async function isInReadableSecret(dir: string, call: Call): Promise<boolean> {
+    const parent = await orDenial(secrets.read(parentOf(dir).slice(0, -1), call));
+    return parent !== undefined && !(parent instanceof DeniedError);
+  }
+
+  return {
+    async get(key, call) {
+      const { path, field } = split(key);
+      return field === undefined ? undefined : entryOf(await secrets.read(path, call), field);
+    },
+    async list(dir, call) {
+      const [own, below] = await Promise.all([
+        orDenial(secrets.read(dir.slice(0, -1), call)),
+        orDenial(secrets.list(dir, call)),
+      ]);
+      const stored = own instanceof DeniedError ? undefined : own;
+      const folders =
+        below instanceof DeniedError ? [] : below.names.map((name) => (name.endsWith('/') ? name : `${name}/`));
+      const denial = [own, below].find((answer) => answer instanceof DeniedError);
+      if (denial && !stored && folders.length === 0) throw denial;
+      const fields = stored?.data.size === 0 ? [''] : [...(stored?.data.keys() ?? [])];
+      const entries = new Map(fields.map((field) => [nameOfField(field), entryOf(stored, field) as Entry]));
+      return { names: [...new Set(folders), ...entries.keys()], entries };
+    },
+    async hasChildren(dir, call) {
+      const answers = await Promise.all([
+        orDenial(secrets.read(dir.slice(0, -1), call)),
+        orDenial(secrets.hasChildren(dir, call)),
+      ]);
+      if (answers.some((answer) => answer && !(answer instanceof DeniedError))) return true;
+      const denial = answers.find((answer) => answer instanceof DeniedError);
+      if (denial && !(await isInReadableSecret(dir, call))) throw denial;
+      return false;
+    },
+    async put(key, { value, expected, flags }, call) {
+      const stored = await change(key, expected, toJson(value, flags === TYPED), call);
+      return entryOf(stored, split(key).field ?? '') ?? { value, version: versionOfContent('') };
+    },
+    delete: async (key, expected, call) => void (await change(key, expected, undefined, call)),
+    check: (dir, call) => secrets.check(dir, call),
+    checkWrite: (key, call) => secrets.checkWrite(split(key).path, call),
+  };
+}
+
+/** A field has a version of its own, so that saving one is no conflict for another. */
+function entryOf(stored: Stored | undefined, field: string): Entry | undefined {
+  if (!stored) return undefined;
+  const { data, ...rest } = stored;
+  const value = field === '' && data.size === 0 ? '' : data.get(field);
+  if (value === undefined) return undefined;
+  const flags = typeof value === 'string' ? undefined : TYPED;
+  return { ...rest, value: Buffer.from(fieldText(value)), version: versionOfContent(stringifyJson(value)), flags };
+}
+
+function toJson(bytes: Buffer, typed: boolean): Json {
+  const text = decodeExactly(bytes);
+  if (text === undefined)
+    throw new InvalidValueError('Vault stores text, and these bytes are not valid UTF-8. Encode them, as with base64');
+  if (!typed) return text;
+  try {
+    return parseJson(text, DEEPEST - 1);
+  } catch (error) {
+    if (!(error instanceof InvalidValueError)) throw error;
+    throw new InvalidValueError(
+      `the field is not a string, so it must stay JSON: ${error.message}. Remove it first to make it text`,
+    );
+  }
+}
+
+function nameOfField(field: string): string {
+  return field.replace(/%(?=25|2F)|\//g, encodeURIComponent);
+}
+
+function split(key: string): { path: string; field: string | undefined } {
+  const dir = dirOf(key);
+  const name = key.slice(dir.length);
+  const field = name.replace(/%25|%2F/g, decodeURIComponent);
+  return { path: dir.slice(0, -1), field: nameOfField(field) === name ? field : undefined };
+}

@@ -1,0 +1,64 @@
+import type { Format, Json, Secret } from '../../formats/secret.js';
+import { ConflictError, DeniedError, orDenial, ReadOnlyError } from '../../store/errors.js';
+import type { Entry, KvStore } from '../../store/store.js';
+import { inParallel } from './kv-secrets.js';
+import type { Secrets, Stored } from './secrets.js';
+
+/** Each secret is one value, in a format such as JSON. */
+export function secretsAsFiles(secrets: Secrets, format: Format, lazy: boolean): KvStore {
+  const readOnly = (): ReadOnlyError => new ReadOnlyError(`--format ${format.name} is read-only`);
+  const toEntry = ({ data, ...rest }: Stored): Entry => ({
+    ...rest,
+    value: format.render(data),
+    readOnly: rest.readOnly || !format.parse,
+  });
+
+  /** `touch` makes a secret without fields. An emptied file does not clear one that exists. */
+  function parse(value: Buffer, isNew: boolean): Secret {
+    if (!format.parse) throw readOnly();
+    return isNew && value.length === 0 ? new Map<string, Json>() : format.parse(value);
+  }
+
+  const store: KvStore = {
+    async get(key, call) {
+      const stored = await secrets.read(key, call);
+      return stored && toEntry(stored);
+    },
+    async list(dir, call) {
+      const { names, read } = await secrets.list(dir, call);
+      return { names, entries: new Map([...read].map(([name, stored]) => [name, toEntry(stored)])) };
+    },
+    async put(key, { value, expected }, call) {
+      const data = parse(value, expected === undefined);
+      const replace = (current: Stored | undefined): Secret => {
+        if (current?.version !== expected) throw new ConflictError();
+        return data;
+      };
+      return toEntry((await secrets.modify(key, replace, call)) as Stored);
+    },
+    async delete(key, expected, call) {
+      if (!format.parse) throw readOnly();
+      const remove = (current: Stored | undefined): undefined => {
+        if (current && current.version !== expected) throw new ConflictError();
+      };
+      await secrets.modify(key, remove, call);
+    },
+    check: (dir, call) => secrets.check(dir, call),
+    checkWrite: (key, call) => (format.parse ? secrets.checkWrite(key, call) : Promise.reject(readOnly())),
+    hasChildren: (dir, call) => secrets.hasChildren(dir, call),
+    normalize: (_key, value) => format.render(parse(value, true)),
+  };
+  if (lazy) return store;
+
+  return {
+    ...store,
+    async getMany(known, call) {
+      const entries = new Map<string, Entry>();
+      await inParallel(known.keys(), async (key) => {
+        const entry = await orDenial(store.get(key, call));
+        if (entry && !(entry instanceof DeniedError)) entries.set(key, entry);
+      });
+      return entries;
+    },
+  };
+}
