@@ -1,0 +1,88 @@
+import { createCounters, type Counters } from '../base/counters.js';
+import { silentLog, type Log } from '../base/log.js';
+import { Filesystem } from '../fs/filesystem.js';
+import { resolveMountPoint } from '../fuse/mount-table.js';
+import { mountFilesystem, type Mount } from '../fuse/mount.js';
+import { checkFuse, checkMountPoint, clearDeadMounts } from '../fuse/preflight.js';
+import { CachedStore } from '../store/cache/cache.js';
+import type { KvStore } from '../store/store.js';
+import { DEFAULTS } from './defaults.js';
+import { stackStore, type Stack } from './stack.js';
+
+/** Each means what the flag of the same name does. Times are in milliseconds, and sizes in bytes. */
+export interface MountOptions {
+  prefix?: string;
+  readOnly?: boolean;
+  allowOther?: boolean;
+  allowRoot?: boolean;
+  uid?: number;
+  gid?: number;
+  perm?: number;
+  timeout?: number;
+  cacheTtl?: number;
+  cacheSize?: number;
+  staleIfError?: number;
+  onConflict?: 'retry' | 'fail';
+  maxValueSize?: number;
+  lazySize?: boolean;
+  /** Names the store in the mount table and in `.kvfs/status`. */
+  backend?: string;
+  /** Nothing is logged by default. */
+  log?: Log;
+}
+
+/**
+ * Mounts a store at an empty directory. The store stays the caller's to close.
+ * A synchronous call on the mount from this process would deadlock it.
+ */
+export async function mount(store: KvStore, path: string, options: MountOptions = {}): Promise<Mount> {
+  return (await mountStack(store, path, options, createCounters())).mount;
+}
+
+/** Stacks the layers: backend, prefix, guard, cache, filesystem, FUSE. */
+export async function mountStack(
+  backendStore: KvStore,
+  path: string,
+  options: MountOptions,
+  counters: Counters,
+): Promise<{ mount: Mount; stack: Stack; cache: CachedStore }> {
+  const { backend = 'kvfs', prefix, log = silentLog, timeout = DEFAULTS.timeout, staleIfError = 0 } = options;
+  const { readOnly = false, allowOther = false, allowRoot = false } = options;
+  const mountPoint = await resolveMountPoint(path);
+  checkFuse(allowOther || allowRoot);
+  await clearDeadMounts(mountPoint, log);
+  await checkMountPoint(mountPoint);
+
+  const stack = stackStore(backendStore, { prefix, timeout, staleIfError, log });
+  await stack.check();
+  const cache = new CachedStore(stack.store, {
+    ttl: options.cacheTtl ?? DEFAULTS.cacheTtl,
+    maxBytes: options.cacheSize ?? DEFAULTS.cacheSize,
+    staleIfError,
+    counters,
+  });
+  const fs = new Filesystem(cache, {
+    readOnly,
+    uid: options.uid ?? process.getuid?.() ?? 0,
+    gid: options.gid ?? process.getgid?.() ?? 0,
+    perm: options.perm ?? DEFAULTS.perm,
+    timeout,
+    onConflict: options.onConflict ?? DEFAULTS.onConflict,
+    maxValueSize: options.maxValueSize ?? DEFAULTS.maxValueSize,
+    lazySize: options.lazySize ?? false,
+    log,
+    counters,
+    describe: async () => ({ backend, prefix: prefix ?? '', health: await stack.health(), cache: cache.status }),
+  });
+
+  try {
+    const source = prefix ? `${backend}:${prefix}` : backend;
+    const mount = await mountFilesystem(fs, mountPoint, { source, readOnly, allowOther, allowRoot, log });
+    const stop = (): void => cache.stopWatching();
+    mount.closed.then(stop, stop);
+    return { mount, stack, cache };
+  } catch (error) {
+    cache.stopWatching();
+    throw error;
+  }
+}

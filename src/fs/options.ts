@@ -1,0 +1,20 @@
+import type { Counters } from '../base/counters.js';
+import type { Log } from '../base/log.js';
+
+export interface FilesystemOptions {
+  readOnly: boolean;
+  uid: number;
+  gid: number;
+  /** Permission bits of files. Directories get `x` wherever these have `r`. */
+  perm: number;
+  /** The most that one operation waits, in ms. */
+  timeout: number;
+  onConflict: 'retry' | 'fail';
+  maxValueSize: number;
+  /** Report size 0 instead of reading a value that is not open. */
+  lazySize: boolean;
+  log: Log;
+  counters: Counters;
+  /** What `.kvfs/status` says about the layers below. */
+  describe: () => Promise<object>;
+}

@@ -1,0 +1,89 @@
+import { accessSync, closeSync, constants, existsSync, openSync, readFileSync } from 'node:fs';
+import { access, opendir, stat } from 'node:fs/promises';
+import { delimiter, dirname, join } from 'node:path';
+import { describeError, KvfsError, systemCode } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { quote } from '../base/quote.js';
+import { loadBinding } from './binding.js';
+import { probeMount } from './probe.js';
+import { unmountPath } from './unmount.js';
+
+// libfuse prints its own terse complaints and tells the caller nothing, so all that can be checked is checked first.
+
+const DEVICE = '/dev/fuse';
+/** The binding copies the path into a buffer of 1,024 bytes. */
+const LONGEST_PATH = 1000;
+
+/** Throws unless this user can mount with FUSE here. */
+export function checkFuse(shared: boolean): void {
+  loadBinding();
+  try {
+    closeSync(openSync(DEVICE, 'r+'));
+  } catch (error) {
+    const remedy =
+      systemCode(error) === 'EACCES'
+        ? 'Ask an administrator to run "chmod 666 /dev/fuse"'
+        : 'Run "modprobe fuse", or give the container that device';
+    throw new KvfsError(
+      `cannot open ${DEVICE} (${describeError(error)}). ${remedy}, or use "kvfs sync", which needs no FUSE.`,
+    );
+  }
+  if (process.geteuid?.() === 0) return;
+  if (
+    !['/usr/local/bin', ...(process.env.PATH ?? '').split(delimiter)].some((dir) =>
+      isExecutable(join(dir, 'fusermount')),
+    )
+  ) {
+    throw new KvfsError('fusermount is not installed, and only root can mount without it. Install the fuse3 package.');
+  }
+  if (
+    shared &&
+    !(existsSync('/etc/fuse.conf') && /^\s*user_allow_other\s*$/m.test(readFileSync('/etc/fuse.conf', 'utf8')))
+  ) {
+    throw new KvfsError('only root may share a mount here. Add the line "user_allow_other" to /etc/fuse.conf.');
+  }
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Clears what a killed kvfs left at `path`. A mount that still has a server is never touched. */
+export async function clearDeadMounts(path: string, log: Log): Promise<void> {
+  for (let probe = await probeMount(path); probe.state !== 'unmounted'; probe = await probeMount(path)) {
+    if (probe.state !== 'dead') {
+      throw new KvfsError(
+        `cannot mount at ${quote(path)}: another kvfs is mounted there. Run "kvfs unmount" on it first.`,
+      );
+    }
+    await unmountPath(path, true);
+    log.warn('cleared a dead mount', { path });
+  }
+}
+
+export async function checkMountPoint(path: string): Promise<void> {
+  const refuse = (cause: string): KvfsError => new KvfsError(`cannot mount at ${quote(path)}: ${cause}.`);
+  if (Buffer.byteLength(path) > LONGEST_PATH)
+    throw refuse(`the path is longer than ${LONGEST_PATH} bytes. Choose a shorter one`);
+  try {
+    const [own, parent] = [await stat(path), await stat(dirname(path))];
+    if (!own.isDirectory()) throw refuse('it is not a directory. Choose an empty directory');
+    if (own.dev !== parent.dev) throw refuse('another filesystem starts there. Choose an empty directory below it');
+    const directory = await opendir(path);
+    const first = await directory.read().finally(() => directory.close());
+    if (first) throw refuse('it is not empty, and its files would be hidden. Choose an empty directory');
+    if (process.geteuid?.() !== 0) await access(path, constants.W_OK);
+  } catch (error) {
+    if (error instanceof KvfsError) throw error;
+    throw refuse(
+      systemCode(error) === 'ENOENT'
+        ? 'it does not exist. Create it with mkdir'
+        : `${describeError(error)}. Choose a directory that you own`,
+    );
+  }
+}

@@ -1,0 +1,137 @@
+import pLimit from 'p-limit';
+import { callWithin } from '../store/call.js';
+import { DeniedError, InvalidKeyError } from '../store/errors.js';
+import type { Call, Entry, KvStore, Listing } from '../store/store.js';
+import { childrenOf, type Child } from './tree.js';
+
+/** A directory and all below it, by file name. An unchanged one is the same object in the next snapshot. */
+export interface Folder {
+  readonly version: string | undefined;
+  readonly files: ReadonlyMap<string, Entry>;
+  readonly folders: ReadonlyMap<string, Folder>;
+}
+
+export interface SnapshotOptions {
+  /** For each request, in ms. */
+  timeout: number;
+  /** False keeps versions only. */
+  values: boolean;
+  /** Looks into folders whose version has not moved too, since a policy may have changed. */
+  thorough: boolean;
+  /** Hears of a key that the token may not read, or that the store cannot address. It is left out. */
+  skipped: (key: string, error: Error) => void;
+  progress?: (files: number) => void;
+}
+
+const PARALLEL = 8;
+const BATCH = 256;
+/** Reading takes many requests. If the tree moved meanwhile it is read again, but not for ever. */
+const PASSES = 3;
+const NO_VALUE = Buffer.alloc(0);
+
+/** Reads the whole tree. It fetches only what differs from `previous`, where the store can tell. */
+export async function takeSnapshot(
+  store: KvStore,
+  previous: Folder | undefined,
+  options: SnapshotOptions,
+): Promise<Folder> {
+  const limit = pLimit(PARALLEL);
+  const ask = <T>(request: (call: Call) => Promise<T>): Promise<T> => limit(() => request(callWithin(options.timeout)));
+  let { thorough } = options;
+  let count = 0;
+  let firstSkipped: Error | undefined;
+
+  const skip =
+    (key: string) =>
+    (error: unknown): undefined => {
+      if (!(error instanceof DeniedError || error instanceof InvalidKeyError)) throw error;
+      firstSkipped ??= error;
+      options.skipped(key, error);
+    };
+
+  async function readFiles(
+    dir: string,
+    batch: Child[],
+    listing: Listing,
+    before: Folder | undefined,
+  ): Promise<[string, Entry][]> {
+    const listed = (key: string): Entry | undefined => listing.entries?.get(key.slice(dir.length));
+    const known = new Map(
+      batch.filter(({ key }) => !listed(key)).map(({ key, name }) => [key, before?.files.get(name)]),
+    );
+    const many =
+      known.size > 1 ? await ask(async (call) => store.getMany?.(known, call)).catch(deniedAsMissing) : undefined;
+    const files = await Promise.all(
+      batch.map(async ({ key, name }): Promise<[string, Entry][]> => {
+        const entry = listed(key) ?? many?.get(key) ?? (await ask((call) => store.get(key, call)).catch(skip(key)));
+        if (!entry || (key === dir && entry.value.length === 0 && entry !== known.get(key))) return [];
+        return [[name, options.values ? entry : { ...entry, value: NO_VALUE }]];
+      }),
+    );
+    options.progress?.((count += batch.length));
+    return files.flat();
+  }
+
+  async function readFolder(dir: string, listing: Listing, before: Folder | undefined): Promise<Folder> {
+    if (!thorough && listing.version !== undefined && listing.version === before?.version) return before;
+    const children = childrenOf(dir, listing.names);
+    const files = children.filter(({ isDirectory }) => !isDirectory);
+    const batches = Array.from({ length: Math.ceil(files.length / BATCH) }, (_, i) =>
+      files.slice(i * BATCH, (i + 1) * BATCH),
+    );
+    const subfolder = async ({ name, key }: Child): Promise<[string, Folder][]> => {
+      const below = await ask((call) => store.list(key, call)).catch(skip(key));
+      return below?.names.length ? [[name, await readFolder(key, below, before?.folders.get(name))]] : [];
+    };
+    const [read, folders] = await Promise.all([
+      Promise.all(batches.map((batch) => readFiles(dir, batch, listing, before))),
+      Promise.all(children.filter(({ isDirectory }) => isDirectory).map(subfolder)),
+    ]);
+    return { version: listing.version, files: new Map(read.flat()), folders: new Map(folders.flat()) };
+  }
+
+  try {
+    let root = previous;
+    for (let pass = 1; ; pass++) {
+      const before = root;
+      root = await readFolder('', await ask((call) => store.list('', call)), before);
+      if (firstSkipped && !hasFiles(root)) throw firstSkipped;
+      if (root === before || root.version === undefined || pass === PASSES) return root;
+      thorough = false;
+    }
+  } finally {
+    limit.clearQueue();
+  }
+}
+
+/** One denied key fails a batch. Reading each alone finds which. */
+function deniedAsMissing(error: unknown): undefined {
+  if (!(error instanceof DeniedError || error instanceof InvalidKeyError)) throw error;
+}
+
+function hasFiles({ files, folders }: Folder): boolean {
+  return files.size > 0 || [...folders.values()].some(hasFiles);
+}
+
+/** The relative paths of files that were added, changed or removed, and of directories that came or went empty. */
+export function changedPaths(before: Folder | undefined, after: Folder | undefined, dir = ''): string[] {
+  if (before === after) return [];
+  const names = (kind: 'files' | 'folders'): string[] => [
+    ...new Set([...(before?.[kind].keys() ?? []), ...(after?.[kind].keys() ?? [])]),
+  ];
+  const paths = [
+    ...names('files')
+      .filter((name) => !sameFile(before?.files.get(name), after?.files.get(name)))
+      .map((name) => dir + name),
+    ...names('folders').flatMap((name) =>
+      changedPaths(before?.folders.get(name), after?.folders.get(name), `${dir}${name}/`),
+    ),
+  ];
+  return paths.length === 0 && dir !== '' && !(before && after) ? [dir.slice(0, -1)] : paths;
+}
+
+export function sameFile(a: Entry | undefined, b: Entry | undefined): boolean {
+  return (
+    a !== undefined && b !== undefined && (a.value === NO_VALUE ? a.version === b.version : a.value.equals(b.value))
+  );
+}
