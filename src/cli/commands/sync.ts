@@ -1,0 +1,61 @@
+import { resolve } from 'node:path';
+import { DEFAULTS } from '../../api/defaults.js';
+import { stackStore } from '../../api/stack.js';
+import { KvfsError, UsageError } from '../../base/errors.js';
+import { announceReady } from '../../service/daemon.js';
+import { ChangeHook } from '../../service/hook.js';
+import { SyncDirectory } from '../../sync/directory.js';
+import { showingProgress } from '../../sync/progress.js';
+import { Follower } from '../../tree/follower.js';
+import type { Invocation } from '../commands.js';
+import { aborted, createRuntime, startMetrics, usingBackend } from '../runtime.js';
+
+export async function run({ operand, settings, signal }: Invocation): Promise<number> {
+  const runtime = createRuntime(settings);
+  const {
+    log,
+    counters,
+    timeout,
+    once,
+    onChange,
+    uid,
+    gid,
+    perm = DEFAULTS.perm,
+    cacheTtl = DEFAULTS.cacheTtl,
+  } = runtime;
+  if (once && onChange !== undefined)
+    throw new UsageError('--once never sees a change, so --on-change would not run. Give only one.');
+  // The last good files stay through an outage, so the pod that reads them stays ready too.
+  await startMetrics(runtime, { isReady: () => Promise.resolve(counters.syncs > 0), cacheBytes: () => 0 });
+
+  return usingBackend(runtime, async (backendStore) => {
+    const stack = stackStore(backendStore, runtime);
+    const directory = new SyncDirectory(resolve(operand), { perm, uid, gid }, log);
+    const hook = onChange === undefined ? undefined : new ChangeHook(onChange, directory.path, log);
+    const follower = new Follower(stack.store, {
+      timeout,
+      interval: cacheTtl,
+      values: true,
+      log,
+      async apply(root, changed, isFirst) {
+        await directory.publish(root);
+        counters.syncs++;
+        log.info('synced', { path: directory.path, changed: changed.length });
+        if (!isFirst) hook?.changed(changed);
+      },
+    });
+
+    await stack.check();
+    await directory.open();
+    try {
+      await Promise.race([showingProgress(process.stderr, (progress) => follower.update(progress)), aborted(signal)]);
+      if (once && counters.syncs === 0) throw new KvfsError('interrupted before the copy was complete.');
+      if (once || signal.aborted) return 0;
+      await announceReady();
+      await Promise.race([follower.follow(signal), aborted(signal)]);
+      return 0;
+    } finally {
+      await Promise.all([hook?.close(), directory.close()]);
+    }
+  });
+}

@@ -1,0 +1,126 @@
+import { DEFAULTS } from '../api/defaults.js';
+import { BACKENDS, type BackendName } from '../backends/registry.js';
+import { MiB } from '../base/units.js';
+import { choice, duration, integer, list, size, text, toggle, value, type Values } from './option.js';
+
+// `--help` and docs/options.md are made from these tables.
+
+const consul = { backends: ['consul'] };
+const vault = { backends: ['vault'] };
+const MOST_IDS = 2 ** 32 - 2;
+
+export const STORE_OPTIONS = {
+  backend: choice(
+    'The store. memory is embedded, and keeps nothing. Default: consul',
+    Object.keys(BACKENDS) as BackendName[],
+  ),
+  address: list('HOST:PORT, an http(s):// URL or unix:///PATH. Repeat it for failover'),
+  prefix: value('The subtree to show', 'a path', (given) => given, { alias: 'root' }),
+  tokenFile: text('A file that holds the token. It is read again when it changes'),
+  namespace: text('The Consul or Vault namespace'),
+  caCert: text('A PEM file, or a directory of them, with the authorities to trust'),
+  clientCert: text('A PEM certificate, for mutual TLS'),
+  clientKey: text('Its PEM key'),
+  tlsServerName: text("The name to expect in the server's certificate"),
+  tlsSkipVerify: toggle("Do not verify the server's certificate"),
+  timeout: duration(
+    `The most that one operation waits, retries included. Default: ${DEFAULTS.timeout / 1000}s`,
+    '100ms',
+    '1h',
+  ),
+  maxRequests: integer('Requests in flight. Default: 32', 1, 128),
+  rateLimit: integer('Requests a second. Default: no limit', 1, 1_000_000),
+};
+
+export const CONSUL_OPTIONS = {
+  datacenter: text("The datacenter. Default: the agent's", consul),
+  partition: text('The admin partition', consul),
+  consistency: choice('The consistency mode of reads', ['default', 'consistent', 'stale'], consul),
+};
+
+export const VAULT_OPTIONS = {
+  format: choice('How a secret shows. Default: json', ['json', 'yaml', 'env', 'fields'], vault),
+  auth: choice('How to log in. Default: token', ['token', 'approle', 'kubernetes', 'jwt', 'userpass', 'cert'], vault),
+  authPath: text("Where the auth method is mounted. Default: the method's name", vault),
+  role: text('The role; for approle the role ID, and for userpass the user', vault),
+  roleFile: text('A file that holds --role', vault),
+  credentialFile: text('A file that holds the secret ID, JWT or password. It is read at every login', vault),
+  kvVersion: value<1 | 2>(
+    'If Vault names no engines, take the first path segment for one of this version',
+    '1 or 2',
+    (given) => ([1, 2] as const).find((version) => String(version) === given),
+    vault,
+  ),
+};
+
+export const DYNAMIC_OPTIONS = {
+  dynamic: list('NAME=PATH[?PARAMETERS]: show a leased credential or a certificate as NAME. Can be repeated', vault),
+};
+
+export const LOG_OPTIONS = {
+  debug: toggle('Log every operation and request, but never a value or token'),
+  logFormat: choice('Default: text', ['text', 'json']),
+  logFile: text('Append the log to this file instead of stderr'),
+};
+
+export const SIZE_OPTIONS = {
+  maxValueSize: size('The largest value to save. Default: 512KiB for Consul, otherwise 1MiB', '1', '64MiB'),
+};
+
+export const FILE_OPTIONS = {
+  uid: integer("The files' owner. Default: yours", 0, MOST_IDS),
+  gid: integer("The files' group. Default: yours", 0, MOST_IDS),
+  perm: value(
+    `The files' mode, in octal. Directories get x wherever it has r. Default: 0${DEFAULTS.perm.toString(8)}`,
+    'an octal mode such as 0640',
+    (given) => (/^(0o?)?[0-7]{3}$/.test(given) ? parseInt(given.slice(-3), 8) : undefined),
+  ),
+  cacheTtl: duration(
+    `How long a value is served without confirmation; a healthy watch confirms. For sync, how often Vault is read. Default: ${DEFAULTS.cacheTtl / 1000}s`,
+    '0',
+    '24h',
+  ),
+  onChange: text('A shell command to run after changes. Their paths are on its stdin, each ended by a NUL'),
+  metricsAddress: value(
+    'Serve /healthz, /readyz and /metrics at HOST:PORT',
+    'HOST:PORT, such as 127.0.0.1:9180',
+    (given) => {
+      const [, host, port] = /^\[?([^\s/]*?)\]?:(\d{1,5})$/.exec(given) ?? [];
+      return host !== undefined && Number(port) >= 1 && Number(port) <= 65_535
+        ? { host, port: Number(port) }
+        : undefined;
+    },
+  ),
+};
+
+export const MOUNT_OPTIONS = {
+  daemon: toggle('Go to the background, and return once files can be read'),
+  readOnly: toggle('Refuse all changes', { alias: 'ro' }),
+  allowOther: toggle('Let other users in, as far as --uid, --gid and --perm allow'),
+  allowRoot: toggle('Let root in'),
+  onConflict: choice(`When another client changed the key during a save. Default: ${DEFAULTS.onConflict}`, [
+    'retry',
+    'fail',
+  ]),
+  staleIfError: duration('Serve the last known values for this long of an outage. Default: 0', '0', '365d'),
+  cacheSize: size(`Bytes in the cache. Default: ${DEFAULTS.cacheSize / MiB}MiB`, '0', '16GiB'),
+  lazySize: toggle('Report size 0 until a file is opened, so that listing reads no secret', vault),
+};
+
+export type Settings = Values<
+  typeof STORE_OPTIONS &
+    typeof CONSUL_OPTIONS &
+    typeof VAULT_OPTIONS &
+    typeof DYNAMIC_OPTIONS &
+    typeof LOG_OPTIONS &
+    typeof SIZE_OPTIONS &
+    typeof FILE_OPTIONS &
+    typeof MOUNT_OPTIONS &
+    typeof OTHER_OPTIONS
+>;
+
+export const OTHER_OPTIONS = {
+  once: toggle('Copy once and exit, as in an init container'),
+  json: toggle('Print the whole status as JSON'),
+  lazy: toggle('Detach the mount even while it is in use'),
+};

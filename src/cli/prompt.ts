@@ -1,0 +1,20 @@
+import { createInterface } from 'node:readline/promises';
+import { Writable } from 'node:stream';
+import { KvfsError, UsageError } from '../base/errors.js';
+
+/** Asks at the terminal without showing what is typed. */
+export async function askHidden(question: string): Promise<string> {
+  if (!process.stdin.isTTY)
+    throw new UsageError('there is no terminal to ask for the credential. Give it with --credential-file.');
+  const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
+  const terminal = createInterface({ input: process.stdin, output: nowhere, terminal: true, historySize: 0 });
+  process.stderr.write(question);
+  try {
+    return await new Promise((resolve, reject) => {
+      terminal.once('line', resolve).once('close', () => reject(new KvfsError('no credential was given.')));
+    });
+  } finally {
+    terminal.close();
+    process.stderr.write('\n');
+  }
+}

@@ -1,0 +1,75 @@
+import { once } from 'node:events';
+import { appendFileSync, openSync } from 'node:fs';
+import { DEFAULTS } from '../api/defaults.js';
+import { BACKENDS } from '../backends/registry.js';
+import { createCounters, type Counters } from '../base/counters.js';
+import { describeError, KvfsError } from '../base/errors.js';
+import { createLog, type Log } from '../base/log.js';
+import { quote } from '../base/quote.js';
+import { askStarter, isDaemon, openSystemLog, tellStarter } from '../service/daemon.js';
+import type { MetricsSource } from '../service/metrics.js';
+import type { KvStore } from '../store/store.js';
+import type { Settings } from './options.js';
+
+/** The settings with the defaults that all commands share, and what is made from them. */
+export type Runtime = Settings &
+  Required<Pick<Settings, 'backend' | 'timeout' | 'maxValueSize'>> & { log: Log; counters: Counters };
+
+export function createRuntime(settings: Settings): Runtime {
+  const { backend = 'consul', timeout = DEFAULTS.timeout, maxValueSize = BACKENDS[backend].maxValueSize } = settings;
+  const log = createLog({
+    format: settings.logFormat ?? 'text',
+    debug: settings.debug ?? false,
+    write: logWriter(settings.logFile),
+  });
+  return { ...settings, backend, timeout, maxValueSize, log, counters: createCounters() };
+}
+
+function logWriter(path: string | undefined): (line: string) => void {
+  if (path === undefined && !isDaemon) return (line) => void process.stderr.write(line);
+  if (path === undefined) {
+    const systemLog = openSystemLog();
+    return (line) => {
+      systemLog(line);
+      if (line.includes('warn')) void tellStarter(line);
+    };
+  }
+  try {
+    const file = openSync(path, 'a', 0o600);
+    return (line) => {
+      try {
+        appendFileSync(file, line);
+      } catch {
+        // A full disk must not fail the operation that is being logged.
+        process.stderr.write(line);
+      }
+    };
+  } catch (error) {
+    throw new KvfsError(`cannot open the log file ${quote(path)} (${describeError(error)}). Check --log-file.`);
+  }
+}
+
+/** Opens the chosen backend for as long as `use` runs. */
+export async function usingBackend<T>(runtime: Runtime, use: (store: KvStore) => Promise<T>): Promise<T> {
+  const prompt = async (question: string): Promise<string> =>
+    isDaemon ? askStarter(question) : (await import('./prompt.js')).askHidden(question);
+  const store = await BACKENDS[runtime.backend].open({ ...runtime, prompt, keepLeases: runtime.once });
+  try {
+    return await use(store);
+  } finally {
+    await store.close?.();
+  }
+}
+
+/** Starts the health and metrics endpoints, if they are asked for. They last as long as the process. */
+export async function startMetrics(
+  { metricsAddress, counters }: Runtime,
+  source: Omit<MetricsSource, 'counters'>,
+): Promise<void> {
+  if (metricsAddress)
+    await (await import('../service/metrics.js')).serveMetrics(metricsAddress, { ...source, counters });
+}
+
+export async function aborted(signal: AbortSignal): Promise<undefined> {
+  if (!signal.aborted) await once(signal, 'abort');
+}

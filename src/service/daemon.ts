@@ -1,0 +1,75 @@
+import { fork, spawn } from 'node:child_process';
+import { once } from 'node:events';
+
+/** What a daemon tells the command that started it, until it is ready. */
+type Report = { stderr: string } | { question: string } | { ready: true };
+
+const CHILD = 'KVFS_DAEMON_CHILD';
+
+/** Set in the background process. Its own children must not take themselves for one. */
+export const isDaemon = process.env[CHILD] !== undefined && process.send !== undefined;
+delete process.env[CHILD];
+
+/** Runs the command line `args` in the background. Gives 0 once it is ready, or its exit code if it ends first. */
+export function startDaemon(
+  program: string,
+  args: readonly string[],
+  ask: (question: string) => Promise<string>,
+  signal: AbortSignal,
+): Promise<number> {
+  // It keeps none of the caller's descriptors, or `$(kvfs mount --daemon …)` would never end.
+  const child = fork(program, args, {
+    detached: true,
+    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    env: { ...process.env, [CHILD]: '1' },
+  });
+  signal.addEventListener('abort', () => child.kill());
+  return new Promise((resolve, reject) => {
+    child.on('error', reject);
+    child.on('close', (code) => resolve(code || 1));
+    child.on('message', (report: Report) => {
+      if ('stderr' in report) process.stderr.write(report.stderr);
+      else if ('question' in report)
+        ask(report.question).then(
+          (answer) => child.send(answer),
+          () => child.kill(),
+        );
+      else resolve(0);
+    });
+  });
+}
+
+/** Shows text on the starter's terminal. False once the starter has gone. */
+export function tellStarter(stderr: string): Promise<boolean> {
+  return report({ stderr });
+}
+
+export async function askStarter(question: string): Promise<string> {
+  await report({ question });
+  return ((await once(process, 'message')) as [string])[0];
+}
+
+/** Tells whoever waits, the starter or systemd, that files can be read. */
+export async function announceReady(): Promise<void> {
+  if (isDaemon) {
+    process.chdir('/');
+    await report({ ready: true });
+    if (process.connected) process.disconnect();
+  }
+  // Node cannot send the datagram that systemd listens for.
+  if (process.env.NOTIFY_SOCKET) await once(spawn('systemd-notify', ['--ready'], { stdio: 'ignore' }), 'exit');
+}
+
+/** A daemon has no stderr. Without `--log-file` its lines go to the system log. */
+export function openSystemLog(): (line: string) => void {
+  const logger = spawn('logger', ['-t', 'kvfs'], { stdio: ['pipe', 'ignore', 'ignore'], cwd: '/' });
+  logger.on('error', () => {}).stdin.on('error', () => {});
+  return (line) => void logger.stdin.write(line);
+}
+
+function report(message: Report): Promise<boolean> {
+  return new Promise((resolve) => {
+    if (isDaemon && process.connected) process.send?.(message, undefined, undefined, (error) => resolve(!error));
+    else resolve(false);
+  });
+}
