@@ -96,11 +96,14 @@ export function readOptions<O extends Options>(
           ? env[variable]?.trim().split(/\s+/)
           : env[variable];
     if (given === undefined) continue;
-    const parsed = [given].flat().map(String).map((one) => {
-      const result = option.parse(one);
-      if (result !== undefined) return result;
-      throw new UsageError(`${variable ?? `--${flag}`} is ${quote(one)}, but must be ${option.expects}.`);
-    });
+    const parsed = [given]
+      .flat()
+      .map(String)
+      .map((one) => {
+        const result = option.parse(one);
+        if (result !== undefined) return result;
+        throw new UsageError(`${variable ?? `--${flag}`} is ${quote(one)}, but must be ${option.expects}.`);
+      });
     values[name] = option.kind === 'list' ? parsed : parsed.at(-1);
   }
   return values as Values<O>;

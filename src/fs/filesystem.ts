@@ -244,9 +244,8 @@ export class Filesystem {
     return location;
   }
 
-  /** `cp -r` may make `a%kvfs-value` before `a/`. The name stays valid only beside that directory. */
   #keepShadow({ key, shadowed }: Location): void {
-    if (shadowed) this.#context.overlay.keepDirectory(`${key}/`);
+    if (shadowed) this.#context.overlay.keepPlaceholder(`${key}/`);
   }
 }
 

@@ -23,6 +23,7 @@ export class Inspector {
     const lazy = options.lazySize && !overlay.node(location.key);
     try {
       const found = await lookUp(overlay, location, call, lazy);
+      if (found?.kind === 'directory' && (await overlay.isPlaceholder(`${location.key}/`, call))) return undefined;
       return found?.kind === 'opaque' && isScratchName(location) ? undefined : found;
     } catch (error) {
       // A token for one key alone is denied the names that an editor needs beside it.

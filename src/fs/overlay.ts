@@ -29,6 +29,7 @@ export class Overlay implements Readable {
   readonly #nodes = new Map<string, FileNode>();
   /** Local directories, each with the names of those in it. */
   readonly #directories = new Map<string, Set<string>>([['', new Set()]]);
+  readonly #placeholders = new Set<string>();
   #scratchVersion = 0;
 
   constructor(store: KvStore) {
@@ -44,6 +45,8 @@ export class Overlay implements Readable {
 
   async list(dir: string, call: Call): Promise<Listing> {
     const stored = await this.#store.list(dir, call);
+    for (const placeholder of this.#placeholders)
+      if (parentOf(placeholder) === dir) this.#placeholders.delete(placeholder);
     const added = [...(this.#directories.get(dir) ?? [])];
     for (const [key, node] of this.#nodes) {
       if ((node.isNew || node.scratch) && node.scratch?.kind !== 'hidden' && dirOf(key) === dir)
@@ -120,10 +123,25 @@ export class Overlay implements Readable {
 
   /** Makes `dir` and those above it stay, with or without keys. */
   keepDirectory(dir: string): void {
+    this.#placeholders.delete(dir);
     if (this.#directories.has(dir)) return;
     this.keepDirectory(parentOf(dir));
     this.#directories.get(parentOf(dir))?.add(nameIn(parentOf(dir), dir));
     this.#directories.set(dir, new Set());
+  }
+
+  /**
+   * `cp -r` may make `a%kvfs-value` before `a/`, and that name is valid only beside the directory. So the directory is
+   * kept, but until it is listed or made it cannot be looked up, which lets `mkdir` succeed.
+   */
+  keepPlaceholder(dir: string): void {
+    if (this.#directories.has(dir)) return;
+    this.keepDirectory(dir);
+    this.#placeholders.add(dir);
+  }
+
+  async isPlaceholder(dir: string, call: Call): Promise<boolean> {
+    return this.#placeholders.has(dir) && !(await hasChildren(this.#store, dir, call));
   }
 
   assertRoomForDirectory(dir: string): void {

@@ -28,7 +28,7 @@ const PATTERNS: [ScratchKind, RegExp][] = [
   ['temporary', /^(.+)\.\d{8,10}$/s], // write-file-atomic
   ['temporary', /^\.(.+?)\d{8,}$/s], // Go's os.CreateTemp
   ['temporary', /^(?:sed|XX|\.tmp|\.goutputstream-)[A-Za-z0-9]{6}$/], // sed, perl, Rust, GLib
-  ['temporary', /^tmp(?:\.[A-Za-z0-9]{10}|[a-z0-9_]{8})$/], // mktemp, Python
+  ['temporary', /^tmp(?:\.[A-Za-z0-9]{10}|[a-z0-9_]{8}|[A-Za-z0-9]{6})$/], // mktemp, Python, emacs
   ['temporary', /^(?:4913|5036|5159)$/], // vim's test of whether it may create files
 ];
 

@@ -49,8 +49,9 @@ async function send(store: KvStore, changes: readonly Change[], call: Call): Pro
     if (!store.transact) throw new TypeError('the store has no transactions');
     return store.transact(steps, call);
   }
-  if (step.value) return [await store.put(step.key, step, call)];
-  await store.delete(step.key, step.expected, call);
+  const { key, ...write } = step;
+  if (write.value) return [await store.put(key, write, call)];
+  await store.delete(key, write.expected, call);
   return [undefined];
 }
 

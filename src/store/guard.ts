@@ -17,7 +17,7 @@ export interface Contact {
  * for its own timeout after those before it. So for this long after a call has timed out, the next ones fail at once.
  */
 const FAIL_FAST = 250;
-/** A call that failed sooner than this had too little time to say anything about the store. */
+/** A call that failed sooner than this, or tried only once, says too little about the store. */
 const FAIR_TRY = 150;
 
 /** Holds any store to its deadlines, and keeps track of whether it answers. */
@@ -31,14 +31,14 @@ export function withGuard(inner: KvStore, log: Log): KvStore & { readonly contac
     contact.failure = undefined;
   }
 
-  function failed(error: unknown, startedAt: number): void {
+  function failed(error: unknown, startedAt: number, call?: Call): void {
     if (error instanceof DeniedError) return answered();
     if (!(isOutage(error) || error instanceof UnauthenticatedError) || contact.answeredAt > startedAt) return;
     const now = performance.now();
     // A failure of the very first call is the command's own error message.
     if (!contact.failure && contact.answeredAt > 0) log.warn('lost the store', { cause: describeError(error) });
     contact.failure = { error, since: contact.failure?.since ?? now };
-    if (isOutage(error) && now - startedAt > FAIR_TRY) failFastUntil = now + FAIL_FAST;
+    if (isOutage(error) && !call?.impatient && now - startedAt > FAIR_TRY) failFastUntil = now + FAIL_FAST;
   }
 
   async function guarded<T>(work: () => Promise<T>, call: Call, late?: () => Error): Promise<T> {
@@ -49,7 +49,7 @@ export function withGuard(inner: KvStore, log: Log): KvStore & { readonly contac
       answered();
       return result;
     } catch (error) {
-      failed(error, startedAt);
+      failed(error, startedAt, call);
       throw error;
     }
   }

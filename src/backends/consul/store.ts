@@ -55,6 +55,9 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
         return pairs[0];
       },
     );
+    // Consul lists bytes that are not UTF-8 as U+FFFD, so such a key may be there although this name does not reach it.
+    if (!pair && key.includes('\uFFFD'))
+      throw new InvalidKeyError('the key holds bytes that are not UTF-8, which kvfs cannot send to Consul');
     return pair && toEntry(pair);
   }
 
@@ -93,7 +96,7 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
   async function put(key: string, write: Write, call: Call): Promise<Entry> {
     assertAddressable(key);
     // Only a transaction tells the new index.
-    const step = { key, ...write };
+    const step = { ...write, key };
     if (fitsInTransaction([step]) || !fitsInUrl(key)) return (await transact(client, [step], call))[0] as Entry;
 
     const { value, flags, expected } = write;
@@ -169,7 +172,4 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
 
 function assertAddressable(key: string): void {
   if (key === '') throw new InvalidKeyError('Consul has no empty key');
-  // Consul lists bytes that are not UTF-8 as U+FFFD, so the name could stand for another key than a write would reach.
-  if (key.includes('\uFFFD'))
-    throw new InvalidKeyError('the key may hold bytes that are not UTF-8, which kvfs cannot send to Consul');
 }

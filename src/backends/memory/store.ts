@@ -43,7 +43,7 @@ export function createMemoryStore(initial: Readonly<Record<string, string | Buff
   return {
     get: (key) => Promise.resolve(entries.get(key)),
     list: (dir) => Promise.resolve({ names: [...(listings.get(dir) ?? [])] }),
-    put: async (key, write) => (await transact([{ key, ...write }]))[0] as Entry,
+    put: async (key, write) => (await transact([{ ...write, key }]))[0] as Entry,
     delete: async (key, expected) => void (await transact([{ key, expected }])),
     hasChildren: (dir) => Promise.resolve(listings.has(dir)),
     transact,

@@ -1,5 +1,4 @@
 // `npm start`: mounts the memory backend in a temporary directory, and says what to try.
-import './setup.js';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, mkdtempSync, rmdirSync } from 'node:fs';
