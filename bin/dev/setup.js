@@ -16,10 +16,13 @@ const FOR_TESTS = {
   inotifywait: 'inotify-tools',
   nano: 'nano',
   openssl: 'openssl',
+  perl: 'perl',
   rsync: 'rsync',
   script: 'bsdutils',
   unshare: 'util-linux',
+  unzip: 'unzip',
   vim: 'vim',
+  zip: 'zip',
 };
 
 function run(program, ...args) {

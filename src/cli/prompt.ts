@@ -3,11 +3,11 @@ import { Writable } from 'node:stream';
 import { KvfsError, UsageError } from '../base/errors.js';
 
 /** Asks at the terminal without showing what is typed. */
-export async function askHidden(question: string): Promise<string> {
+export async function askHidden(question: string, signal: AbortSignal): Promise<string> {
   if (!process.stdin.isTTY)
     throw new UsageError('there is no terminal to ask for the credential. Give it with --credential-file.');
   const nowhere = new Writable({ write: (_chunk, _encoding, done) => done() });
-  const terminal = createInterface({ input: process.stdin, output: nowhere, terminal: true, historySize: 0 });
+  const terminal = createInterface({ input: process.stdin, output: nowhere, terminal: true, historySize: 0, signal });
   process.stderr.write(question);
   try {
     return await new Promise((resolve, reject) => {

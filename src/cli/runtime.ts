@@ -9,20 +9,25 @@ import { quote } from '../base/quote.js';
 import { askStarter, isDaemon, openSystemLog, tellStarter } from '../service/daemon.js';
 import type { MetricsSource } from '../service/metrics.js';
 import type { KvStore } from '../store/store.js';
+import type { Invocation } from './commands.js';
 import type { Settings } from './options.js';
 
 /** The settings with the defaults that all commands share, and what is made from them. */
 export type Runtime = Settings &
-  Required<Pick<Settings, 'backend' | 'timeout' | 'maxValueSize'>> & { log: Log; counters: Counters };
+  Required<Pick<Settings, 'backend' | 'timeout' | 'maxValueSize'>> & {
+    log: Log;
+    counters: Counters;
+    signal: AbortSignal;
+  };
 
-export function createRuntime(settings: Settings): Runtime {
+export function createRuntime({ settings, signal }: Invocation): Runtime {
   const { backend = 'consul', timeout = DEFAULTS.timeout, maxValueSize = BACKENDS[backend].maxValueSize } = settings;
   const log = createLog({
     format: settings.logFormat ?? 'text',
     debug: settings.debug ?? false,
     write: logWriter(settings.logFile),
   });
-  return { ...settings, backend, timeout, maxValueSize, log, counters: createCounters() };
+  return { ...settings, backend, timeout, maxValueSize, log, counters: createCounters(), signal };
 }
 
 function logWriter(path: string | undefined): (line: string) => void {
@@ -52,7 +57,7 @@ function logWriter(path: string | undefined): (line: string) => void {
 /** Opens the chosen backend for as long as `use` runs. */
 export async function usingBackend<T>(runtime: Runtime, use: (store: KvStore) => Promise<T>): Promise<T> {
   const prompt = async (question: string): Promise<string> =>
-    isDaemon ? askStarter(question) : (await import('./prompt.js')).askHidden(question);
+    isDaemon ? askStarter(question) : (await import('./prompt.js')).askHidden(question, runtime.signal);
   const store = await BACKENDS[runtime.backend].open({ ...runtime, prompt, keepLeases: runtime.once });
   try {
     return await use(store);

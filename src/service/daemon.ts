@@ -1,5 +1,6 @@
 import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { KvfsError } from '../base/errors.js';
 
 /** What a daemon tells the command that started it, until it is ready. */
 type Report = { stderr: string } | { question: string } | { ready: true };
@@ -32,7 +33,11 @@ export function startDaemon(
       else if ('question' in report)
         ask(report.question).then(
           (answer) => child.send(answer),
-          () => child.kill(),
+          (error: Error) => {
+            // Nothing is mounted before the question is answered.
+            child.kill('SIGKILL');
+            reject(error);
+          },
         );
       else resolve(0);
     });
@@ -46,7 +51,9 @@ export function tellStarter(stderr: string): Promise<boolean> {
 
 export async function askStarter(question: string): Promise<string> {
   await report({ question });
-  return ((await once(process, 'message')) as [string])[0];
+  const [answer] = (await Promise.race([once(process, 'message'), once(process, 'disconnect')])) as [string?];
+  if (answer === undefined) throw new KvfsError('no credential was given.');
+  return answer;
 }
 
 /** Tells whoever waits, the starter or systemd, that files can be read. */

@@ -9,8 +9,8 @@ import { createRuntime, usingBackend, type Runtime } from '../runtime.js';
 
 type Finding = [verdict: 'ok' | 'note' | 'FAIL' | 'skip', subject: string, detail: string];
 
-export async function run({ settings }: Invocation): Promise<number> {
-  const runtime = createRuntime(settings);
+export async function run(invocation: Invocation): Promise<number> {
+  const runtime = createRuntime(invocation);
   const findings = [examineFuse()];
   // Each address is tried alone, since failover would hide one that is wrong.
   for (const address of runtime.address?.map((one) => [one]) ?? [undefined])

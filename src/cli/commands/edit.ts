@@ -6,8 +6,9 @@ import { loadFormat } from '../../formats/load.js';
 import type { Invocation } from '../commands.js';
 import { createRuntime, usingBackend } from '../runtime.js';
 
-export async function run({ operand, settings, signal }: Invocation): Promise<number> {
-  const runtime = createRuntime(settings);
+export async function run(invocation: Invocation): Promise<number> {
+  const { operand } = invocation;
+  const runtime = createRuntime(invocation);
   const { backend, format = 'json' } = runtime;
   const key = operand.replace(/^\/+/, '');
   if (key === '' || key.endsWith('/')) throw new UsageError('that is a directory. Name a key in it.');
@@ -21,7 +22,6 @@ export async function run({ operand, settings, signal }: Invocation): Promise<nu
       editing,
       interactive,
       env: process.env,
-      signal,
     }),
   );
   process.stdout.write(`${summary}\n`);

@@ -8,13 +8,19 @@ import { aborted, createRuntime, startMetrics, usingBackend, type Runtime } from
 
 type Mounted = Awaited<ReturnType<typeof mountStack>>;
 
-export async function run({ operand, settings, args, signal }: Invocation): Promise<number> {
+export async function run(invocation: Invocation): Promise<number> {
+  const { operand, settings, args, signal } = invocation;
   if (settings.daemon && !isDaemon) {
     const program = fileURLToPath(new URL('../../../bin/kvfs.js', import.meta.url));
-    return startDaemon(program, args, async (question) => (await import('../prompt.js')).askHidden(question), signal);
+    return startDaemon(
+      program,
+      args,
+      async (question) => (await import('../prompt.js')).askHidden(question, signal),
+      signal,
+    );
   }
 
-  const runtime = createRuntime(settings);
+  const runtime = createRuntime(invocation);
   const { log, backend } = runtime;
   let mounted: Mounted | undefined;
   await startMetrics(runtime, {

@@ -10,8 +10,9 @@ import { Follower } from '../../tree/follower.js';
 import type { Invocation } from '../commands.js';
 import { aborted, createRuntime, startMetrics, usingBackend } from '../runtime.js';
 
-export async function run({ operand, settings, signal }: Invocation): Promise<number> {
-  const runtime = createRuntime(settings);
+export async function run(invocation: Invocation): Promise<number> {
+  const { operand, signal } = invocation;
+  const runtime = createRuntime(invocation);
   const {
     log,
     counters,

@@ -1,0 +1,73 @@
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
+import { createCounters } from '../../src/base/counters.ts';
+import { silentLog } from '../../src/base/log.ts';
+import { callWithin, createMemoryStore, DeniedError, TimeoutError, UncertainError } from '../../src/index.ts';
+import { CachedStore } from '../../src/store/cache/cache.ts';
+import { withGuard } from '../../src/store/guard.ts';
+
+const call = () => callWithin(10_000);
+const never = () => new Promise(() => {});
+
+beforeEach(() => void vi.useFakeTimers({ toFake: ['performance', 'setTimeout', 'clearTimeout', 'Date'] }));
+afterEach(() => void vi.useRealTimers());
+
+function cached() {
+  const memory = createMemoryStore({ key: 'one' });
+  const inner = { ...memory, get: vi.fn(memory.get), watch: (_dir, listener) => void (inner.report = listener) };
+  const cache = new CachedStore(inner, { ttl: 1000, maxBytes: 1e6, staleIfError: 0, counters: createCounters() });
+  /** Reads after `ms`, and says whether the store was asked. */
+  async function asksAfter(ms) {
+    vi.advanceTimersByTime(ms);
+    const before = inner.get.mock.calls.length;
+    await cache.get('key', call());
+    return inner.get.mock.calls.length > before;
+  }
+  return { memory, inner, cache, asksAfter };
+}
+
+test('an answer lasts for the TTL, or while a watch vouches for it, but at most a minute', async () => {
+  const { inner, asksAfter } = cached();
+  expect([await asksAfter(0), await asksAfter(999), await asksAfter(1)]).toEqual([true, false, true]);
+  inner.report({ changed: false, validFor: 8000 });
+  expect([await asksAfter(7999), await asksAfter(1)]).toEqual([false, true]);
+  inner.report({ changed: false, validFor: Infinity });
+  expect([await asksAfter(59_999), await asksAfter(1)]).toEqual([false, true]);
+  inner.report({ error: new TimeoutError('silent') });
+  expect(await asksAfter(1000)).toBe(true);
+});
+
+test('equal reads in flight are merged', async () => {
+  const { inner, cache } = cached();
+  await Promise.all(Array.from({ length: 20 }, () => cache.get('key', call())));
+  expect(inner.get).toHaveBeenCalledTimes(1);
+});
+
+test('missing keys and denials are remembered too', async () => {
+  const { inner, cache } = cached();
+  inner.get.mockRejectedValueOnce(new DeniedError('no'));
+  for (let n = 0; n < 3; n++) {
+    await expect(cache.get('denied', call())).rejects.toThrow(DeniedError);
+    expect(await cache.get('missing', call())).toBeUndefined();
+  }
+  expect(inner.get).toHaveBeenCalledTimes(2);
+});
+
+test('a slow read does not undo a write that overtook it', async () => {
+  const { memory, inner, cache } = cached();
+  const old = await memory.get('key');
+  let answer;
+  inner.get.mockReturnValueOnce(new Promise((resolve) => (answer = resolve)));
+  const slow = cache.get('key', call());
+  await vi.waitUntil(() => inner.get.mock.calls.length > 0);
+  await cache.put('key', { value: Buffer.from('two'), expected: old.version }, call());
+  answer(old);
+  await slow;
+  expect(`${(await cache.get('key', call())).value}`).toBe('two');
+});
+
+test('a store that never answers is held to the deadline, and a write to it is uncertain', async () => {
+  const store = withGuard({ get: never, put: never }, silentLog);
+  const errors = [store.get('key', call()), store.put('key', {}, call())].map((work) => work.catch((error) => error));
+  await vi.advanceTimersByTimeAsync(10_000);
+  expect(await Promise.all(errors)).toEqual([expect.any(TimeoutError), expect.any(UncertainError)]);
+});
