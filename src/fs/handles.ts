@@ -129,6 +129,7 @@ export class Handles {
     const { node } = handle;
     if (!this.#open.delete(handle.id)) return;
     node.handles.delete(handle);
+    if (handle.creates) node.isNew = false;
     if (node.unclaimed === handle) {
       node.unclaimed = undefined;
       this.#deferred.cancel(handle);

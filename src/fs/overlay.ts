@@ -44,16 +44,18 @@ export class Overlay implements Readable {
   }
 
   async list(dir: string, call: Call): Promise<Listing> {
-    const stored = await this.#store.list(dir, call);
     for (const placeholder of this.#placeholders)
       if (parentOf(placeholder) === dir) this.#placeholders.delete(placeholder);
+    // Taken before the store is asked: what is carried out meanwhile may be in neither its answer nor the later state.
+    const masked = new Set(this.masks.keys());
     const added = [...(this.#directories.get(dir) ?? [])];
     for (const [key, node] of this.#nodes) {
       if ((node.isNew || node.scratch) && node.scratch?.kind !== 'hidden' && dirOf(key) === dir)
         added.push(key.slice(dir.length));
     }
-    if (added.length === 0 && this.masks.size === 0) return stored;
-    return { names: [...new Set([...stored.names.filter((name) => !this.masks.has(dir + name)), ...added])] };
+    const stored = await this.#store.list(dir, call);
+    if (added.length === 0 && masked.size === 0) return stored;
+    return { names: [...new Set([...stored.names.filter((name) => !masked.has(dir + name)), ...added])] };
   }
 
   hasChildren(dir: string, call: Call): Promise<boolean> {

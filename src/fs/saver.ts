@@ -99,7 +99,10 @@ export class Saver {
   }
 
   #assertMayRetry(handle: OpenFile, current: Entry | undefined): void {
-    if (handle.creates && current) throw new FsError('EEXIST', 'another client created the key meanwhile');
+    if (handle.creates && current) {
+      handle.node.isNew = false;
+      throw new FsError('EEXIST', 'another client created the key meanwhile');
+    }
     if (handle.readBase) throw new FsError('ESTALE', 'another client changed the key after this program read it');
     if (this.#context.options.onConflict === 'fail')
       throw new FsError('ESTALE', 'another client changed the key after it was opened');

@@ -39,7 +39,7 @@ async function play(onConflict, sequence) {
   const cache = new CachedStore(store, { ttl: 3_600_000, maxBytes: 1e6, staleIfError: 0, counters });
   const fs = new Filesystem(cache, {
     perm: 0o600,
-    timeout: 60_000,
+    timeout: 3000,
     maxValueSize: 1e4,
     onConflict,
     log: silentLog,
@@ -120,6 +120,19 @@ async function play(onConflict, sequence) {
 test.for(['retry', 'fail'])('random operations match the reference, with --on-conflict %s', { timeout: 0 }, (mode) =>
   fc.assert(
     fc.asyncProperty(steps, (sequence) => play(mode, sequence)),
-    runs(400),
+    {
+      ...runs(400),
+      examples: [
+        [
+          [
+            ['open', 'a', 'w'],
+            ['put', 'a', 'x'],
+            ['open', 'a', 'r'],
+            ['close', 0],
+            ['rename', 'a', 'b'],
+          ],
+        ],
+      ],
+    },
   ),
 );

@@ -55,7 +55,8 @@ export class Reference {
     const current = this.store.get(handle.file.key);
     if (current !== handle.base) {
       if (handle.creates && handle.mode === 'a') return this.#put(handle, current.text);
-      if (handle.creates) return (handle.errno = 'EEXIST');
+      if (handle.creates) handle.file.isNew = false;
+      if (handle.creates && current) return (handle.errno = 'EEXIST');
       if (handle.hasRead || this.onConflict === 'fail') return (handle.errno = 'ESTALE');
     }
     this.#put(
@@ -67,6 +68,7 @@ export class Reference {
   release(handle) {
     const errno = handle.errno ? undefined : this.commit(handle);
     handle.file.handles.delete(handle);
+    if (handle.creates) handle.file.isNew = false;
     if (handle.file.handles.size === 0) this.#forget(handle.file.key);
     return errno;
   }

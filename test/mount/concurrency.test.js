@@ -1,6 +1,7 @@
+import * as fs from 'node:fs/promises';
 import { expect, test } from 'vitest';
-import { openFile, outcome, useConsul, watching } from '../support/fixtures.js';
-import { output } from '../support/processes.js';
+import { openFile, outcome, proxyTo, useConsul, watching } from '../support/fixtures.js';
+import { output, until } from '../support/processes.js';
 
 const range = (count) => Array.from({ length: count }, (_, n) => n);
 
@@ -86,4 +87,19 @@ test('readFileSync never gets a cut or mixed value while the key changes length'
     async () => (seen = await output(process.execPath, ['-e', reader, mount.path('key')])),
   );
   expect(['a10', 'b70000', 'c300', 'd9000']).toEqual(expect.arrayContaining(seen.trim().split(' ')));
+});
+
+test('a new empty file is listed while its creation is on its way to the store', async () => {
+  const consul = await useConsul();
+  const proxy = await proxyTo(consul.address);
+  const mount = await consul.mount(['--cache-ttl', '0', '--debug'], { address: proxy.address });
+  const file = await openFile(mount.path('key'), 'w');
+  // The listing that Consul gave before the creation arrives after it.
+  const isListing = ({ url }) => url.includes('?keys');
+  const before = proxy.requests.length;
+  proxy.beforeReply = (request) => isListing(request) && until(() => mount.stderr.includes('operation=release'));
+  const listing = fs.readdir(mount.dir);
+  await until(() => proxy.requests.slice(before).find(isListing)?.reply);
+  await file.close();
+  expect(await listing).toEqual(['key']);
 });

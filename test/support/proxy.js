@@ -18,6 +18,7 @@ export async function startProxy(target, { delay = 0 } = {}) {
     ...(await serve(server)),
     requests: [],
     fault: () => undefined,
+    beforeReply: () => undefined,
     /** While true, no reply gets through, not even to a request that is under way. */
     silent: false,
     cutConnections: () => server.closeAllConnections(),
@@ -41,6 +42,7 @@ export async function startProxy(target, { delay = 0 } = {}) {
     });
     const body = await buffer(reply);
     request.reply = { status: reply.statusCode, headers: reply.headers, body };
+    await proxy.beforeReply(request);
     if (fault === 'lost reply') return outgoing.destroy();
     if (fault === 'stalled reply' || proxy.silent) return;
     if (fault === 'late 500') return refuse(500);
