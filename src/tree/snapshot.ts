@@ -1,7 +1,9 @@
 import pLimit from 'p-limit';
+import { MiB } from '../base/units.js';
 import { callWithin } from '../store/call.js';
 import { DeniedError, InvalidKeyError } from '../store/errors.js';
-import type { Call, Entry, KvStore, Listing } from '../store/store.js';
+import { nameIn } from '../store/keys.js';
+import type { Call, Entry, KvStore, Listing, Scan } from '../store/store.js';
 import { childrenOf, type Child } from './tree.js';
 
 /** A directory and all below it, by file name. An unchanged one is the same object in the next snapshot. */
@@ -25,8 +27,10 @@ export interface SnapshotOptions {
 
 const PARALLEL = 8;
 const BATCH = 256;
-/** Reading takes many requests. If the tree moved meanwhile it is read again, but not for ever. */
+/** A tree that moves while it is read, and is too large to scan, is read again, but not for ever. */
 const PASSES = 3;
+/** A larger tree is not worth asking for in one request. Each key counts with the bytes that describe it. */
+const SCANNABLE = { bytes: 8 * MiB, perKey: 200 };
 const NO_VALUE = Buffer.alloc(0);
 
 /** Reads the whole tree. It fetches only what differs from `previous`, where the store can tell. */
@@ -92,11 +96,19 @@ export async function takeSnapshot(
 
   try {
     let root = previous;
+    let listing = await ask((call) => store.list('', call));
     for (let pass = 1; ; pass++) {
       const before = root;
-      root = await readFolder('', await ask((call) => store.list('', call)), before);
-      if (firstSkipped && !hasFiles(root)) throw firstSkipped;
-      if (root === before || root.version === undefined || pass === PASSES) return root;
+      root = await readFolder('', listing, before);
+      if (firstSkipped && sizeOf(root) === 0) throw firstSkipped;
+      if (root === before || root.version === undefined || !options.values) return root;
+
+      // That took many requests. If the tree moved meanwhile, they may show a transaction in part.
+      listing = await ask((call) => store.list('', call));
+      if (listing.version === root.version) return root;
+      const scan = sizeOf(root) <= SCANNABLE.bytes && (await ask(async (call) => store.scan?.('', 'values', call)));
+      if (scan) return folderOf('', scan);
+      if (pass === PASSES) return root;
       thorough = false;
     }
   } finally {
@@ -109,8 +121,27 @@ function deniedAsMissing(error: unknown): undefined {
   if (!(error instanceof DeniedError || error instanceof InvalidKeyError)) throw error;
 }
 
-function hasFiles({ files, folders }: Folder): boolean {
-  return files.size > 0 || [...folders.values()].some(hasFiles);
+function sizeOf({ files, folders }: Folder): number {
+  let size = 0;
+  for (const { value } of files.values()) size += SCANNABLE.perKey + value.length;
+  for (const folder of folders.values()) size += sizeOf(folder);
+  return size;
+}
+
+/** Arranges the keys below `dir`, which one request has read. */
+function folderOf(dir: string, scan: Scan): Folder {
+  const groups = new Map<string, Map<string, Entry | undefined>>();
+  for (const [key, entry] of scan) {
+    const name = nameIn(dir, key);
+    groups.set(name, (groups.get(name) ?? new Map<string, Entry | undefined>()).set(key, entry));
+  }
+  const [files, folders] = [new Map<string, Entry>(), new Map<string, Folder>()];
+  for (const { name, key, isDirectory } of childrenOf(dir, [...groups.keys()])) {
+    const entry = scan.get(key);
+    if (isDirectory) folders.set(name, folderOf(key, groups.get(key.slice(dir.length)) as Scan));
+    else if (entry && (key !== dir || entry.value.length > 0)) files.set(name, entry);
+  }
+  return { version: undefined, files, folders };
 }
 
 /** The relative paths of files that were added, changed or removed, and of directories that came or went empty. */

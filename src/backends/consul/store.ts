@@ -134,7 +134,9 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
         { ...READ, maxBytes: LARGEST_SCAN },
         call,
       );
-      if (body.length === 0) return undefined;
+      // Such a name may stand for several keys, so only asking for it tells whose value it has.
+      const isAmbiguous = (item: string | Pair): boolean => typeof item !== 'string' && item.Key.includes('\uFFFD');
+      if (body.length === 0 || body.some(isAmbiguous)) return undefined;
       return new Map(body.map((item) => (typeof item === 'string' ? [item, undefined] : [item.Key, toEntry(item)])));
     } catch (error) {
       if (error instanceof TooLargeError) return undefined;
