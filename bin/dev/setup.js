@@ -19,6 +19,7 @@ const FOR_TESTS = {
   perl: 'perl',
   rsync: 'rsync',
   script: 'bsdutils',
+  tini: 'tini',
   unshare: 'util-linux',
   unzip: 'unzip',
   vim: 'vim',

@@ -3,7 +3,7 @@ import { silentLog, type Log } from '../base/log.js';
 import { Filesystem } from '../fs/filesystem.js';
 import { resolveMountPoint } from '../fuse/mount-table.js';
 import { mountFilesystem, type Mount } from '../fuse/mount.js';
-import { checkFuse, checkMountPoint, clearDeadMounts } from '../fuse/preflight.js';
+import { checkFuse, checkMountPoint, clearDeadMounts, makeMountPoint } from '../fuse/preflight.js';
 import { CachedStore } from '../store/cache/cache.js';
 import type { KvStore } from '../store/store.js';
 import { DEFAULTS } from './defaults.js';
@@ -11,6 +11,7 @@ import { stackStore, type Stack } from './stack.js';
 
 /** Each means what the flag of the same name does. Times are in milliseconds, and sizes in bytes. */
 export interface MountOptions {
+  mkdir?: boolean;
   prefix?: string;
   readOnly?: boolean;
   allowOther?: boolean;
@@ -48,6 +49,7 @@ export async function mountStack(
 ): Promise<{ mount: Mount; stack: Stack; cache: CachedStore }> {
   const { backend = 'kvfs', prefix, log = silentLog, timeout = DEFAULTS.timeout, staleIfError = 0 } = options;
   const { readOnly = false, allowOther = false, allowRoot = false } = options;
+  if (options.mkdir) await makeMountPoint(path);
   const mountPoint = await resolveMountPoint(path);
   checkFuse(allowOther || allowRoot);
   await clearDeadMounts(mountPoint, log);

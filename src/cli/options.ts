@@ -95,6 +95,7 @@ export const FILE_OPTIONS = {
 
 export const MOUNT_OPTIONS = {
   daemon: toggle('Go to the background, and return once files can be read'),
+  mkdir: toggle('Create the mount point if it is missing'),
   readOnly: toggle('Refuse all changes', { alias: 'ro' }),
   allowOther: toggle('Let other users in, as far as --uid, --gid and --perm allow'),
   allowRoot: toggle('Let root in'),

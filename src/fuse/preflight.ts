@@ -1,5 +1,5 @@
 import { accessSync, closeSync, constants, existsSync, openSync, readFileSync } from 'node:fs';
-import { access, opendir, stat } from 'node:fs/promises';
+import { access, mkdir, opendir, stat } from 'node:fs/promises';
 import { delimiter, dirname, join } from 'node:path';
 import { describeError, KvfsError, systemCode } from '../base/errors.js';
 import type { Log } from '../base/log.js';
@@ -66,6 +66,17 @@ export async function clearDeadMounts(path: string, log: Log): Promise<void> {
   }
 }
 
+/** Root makes one that nobody else can enter, so that programs get an error, and no empty tree, while nothing is mounted. */
+export async function makeMountPoint(path: string): Promise<void> {
+  try {
+    await mkdir(dirname(path), { recursive: true });
+    await mkdir(path, process.geteuid?.() === 0 ? 0 : 0o700);
+  } catch (error) {
+    if (systemCode(error) !== 'EEXIST')
+      throw new KvfsError(`cannot create ${quote(path)} (${describeError(error)}). Choose another mount point.`);
+  }
+}
+
 export async function checkMountPoint(path: string): Promise<void> {
   const refuse = (cause: string): KvfsError => new KvfsError(`cannot mount at ${quote(path)}: ${cause}.`);
   if (Buffer.byteLength(path) > LONGEST_PATH)
@@ -82,7 +93,7 @@ export async function checkMountPoint(path: string): Promise<void> {
     if (error instanceof KvfsError) throw error;
     throw refuse(
       systemCode(error) === 'ENOENT'
-        ? 'it does not exist. Create it with mkdir'
+        ? 'it does not exist. Create it, or pass --mkdir'
         : `${describeError(error)}. Choose a directory that you own`,
     );
   }

@@ -65,6 +65,11 @@ export class SyncDirectory {
     });
   }
 
+  /** Whether it holds a set of files, from this run or an earlier one. */
+  get isFilled(): boolean {
+    return this.#target(CURRENT) !== undefined;
+  }
+
   async publish(root: Folder): Promise<void> {
     const name = `..kvfs-${randomBytes(6).toString('hex')}`;
     const names = new Set([...root.files.keys(), ...root.folders.keys()]);

@@ -98,6 +98,16 @@ test('files that kvfs did not make are never deleted or replaced', async () => {
   );
 });
 
+test('a restart runs --on-change, since changes may have been missed', async () => {
+  const consul = await useConsul({ key: 'one' });
+  const args = [...consul.args(), '--on-change', 'echo "reloading $(cat "$KVFS_DIRECTORY/key")"'];
+  const first = await sync(args);
+  await first.stop();
+  await consul.put('key', 'two');
+  const second = await sync(args, first.dir);
+  await expect.poll(() => first.stdout + second.stdout).toBe('reloading two\n');
+});
+
 test('a second sync to the same directory is refused', async () => {
   const consul = await useConsul({ key: 'x' });
   const { dir } = await sync(consul.args());

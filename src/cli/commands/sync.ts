@@ -38,11 +38,13 @@ export async function run(invocation: Invocation): Promise<number> {
       interval: cacheTtl,
       values: true,
       log,
-      async apply(root, changed, isFirst) {
+      async apply(root, changed) {
+        // After a restart the app has read the earlier files, and any of them may differ now.
+        const { isFilled } = directory;
         await directory.publish(root);
         counters.syncs++;
         log.info('synced', { path: directory.path, changed: changed.length });
-        if (!isFirst) hook?.changed(changed);
+        if (isFilled) hook?.changed(changed);
       },
     });
 
