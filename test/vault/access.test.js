@@ -50,6 +50,15 @@ test('a token that may list but not read sees names, and gets EACCES at open', a
   expect(await outcome(mount.read('app/db'))).toBe('EACCES');
 });
 
+test('with a policy for app/*, a missing name in app is missing, and a secret can be made there', async () => {
+  const access = { 'data/app/*': 'create read update', 'metadata/app/*': 'list' };
+  const { kv, mount } = await mountWith(access, ['--format', 'fields']);
+  expect(await outcome(mount.read('app/missing'))).toBe('ENOENT');
+  await mount.sh('mkdir app/new; printf 2 > app/new/b');
+  expect(await kv.get('app/new')).toEqual({ b: '2' });
+  expect(await outcome(fs.writeFile(mount.path('app/field'), 'x'))).toBe('EACCES');
+});
+
 test('a wrong or missing token, and a prefix without an engine, do not mount', async () => {
   const args = (await vault.engine()).args();
   await expectNoMount(args, { VAULT_TOKEN: 'wrong' }, /does not accept the token.*vault login/);

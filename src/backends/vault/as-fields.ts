@@ -46,7 +46,12 @@ export function secretsAsFields(secrets: Secrets): KvStore {
   return {
     async get(key, call) {
       const { path, field } = split(key);
-      return field === undefined ? undefined : entryOf(await secrets.read(path, call), field);
+      if (field === undefined) return undefined;
+      const stored = await orDenial(secrets.read(path, call));
+      if (!(stored instanceof DeniedError)) return entryOf(stored, field);
+      // A policy for `app/*` denies the secret `app`. As in its listing, that is then a folder without fields.
+      if ((await orDenial(secrets.hasChildren(`${path}/`, call))) === true) return undefined;
+      throw stored;
     },
     async list(dir, call) {
       const [own, below] = await Promise.all([
