@@ -1,0 +1,93 @@
+import { readFileSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { consulClient, startConsul } from '../support/consul.js';
+import { fromDebian } from '../support/downloads.js';
+import { isMounted, makeTempDir, mountAt, removeTempDir } from '../support/kvfs.js';
+import { output, run, start, until } from '../support/processes.js';
+
+const running = [];
+
+/** Stops `thing` when the part ends. */
+export function own(thing) {
+  running.push(thing);
+  return thing;
+}
+
+export async function stopAll() {
+  while (running.length > 0) await running.pop().stop('SIGKILL');
+}
+
+export function directory(parent) {
+  const dir = makeTempDir(parent);
+  return own({ dir, stop: () => removeTempDir(dir) }).dir;
+}
+
+export const VALUE = `${'x'.repeat(199)}\n`;
+export const keyName = (n) => `key-${String(n).padStart(6, '0')}`;
+
+/** Each gives the path of key number `n`. */
+export const SHAPES = {
+  flat: keyName,
+  /** 100 keys in each directory. */
+  folders: (n) => `dir-${Math.floor(n / 100)}/${keyName(n)}`,
+  /** 10 keys or directories in each directory. */
+  deep: (n, count) => [...String(n).padStart(Math.log10(count), '0')].join('/'),
+};
+
+export const keysOf = (count, shape) =>
+  Object.fromEntries(Array.from({ length: count }, (_, n) => [SHAPES[shape](n, count), VALUE]));
+
+/** A Consul of its own. `tree` fills a prefix, and gives a client for it. */
+export async function useConsul() {
+  const { address } = own(await startConsul());
+  let trees = 0;
+  return {
+    address,
+    async tree(count, shape) {
+      const client = consulClient(address, `tree-${trees++}/`);
+      await client.putAll(keysOf(count, shape));
+      return client;
+    },
+  };
+}
+
+export const mountKvfs = async (args, options) => own(await mountAt(directory(), args, options));
+
+/** Both with their default options. */
+export const MOUNTERS = {
+  kvfs: ({ address, prefix }) => mountKvfs(['--address', address, '--prefix', prefix]),
+  consulfs: async ({ address, prefix }) =>
+    serve(await fromDebian('consulfs'), ['-root', prefix, new URL(address).host]),
+};
+
+export const mountBareBinding = (mode) => serve(process.execPath, [script('bare-binding.js'), mode]);
+
+async function serve(program, args) {
+  const dir = directory();
+  const server = own(start(program, [...args, dir]));
+  await until(() => isMounted(dir));
+  return Object.assign(server, { dir });
+}
+
+export async function unmount(mounted) {
+  await run('fusermount', ['-uz', mounted.dir]);
+  await mounted.stop('SIGKILL');
+}
+
+const script = (name) => fileURLToPath(new URL(name, import.meta.url));
+
+/** Does one of the things in work.js, in a process of its own, and gives its time. */
+export const perform = async (work, { dir }) => Number(await output(process.execPath, [script('work.js'), work, dir]));
+
+/** Reads every file, and checks that `count` of them held the value. */
+export async function grep({ dir }, count) {
+  const found = Number(await output('sh', ['-c', 'grep -r xxx "$0" | wc -l', dir]));
+  if (found !== count) throw new Error(`grep found ${found} values of ${count}`);
+}
+
+/** Resident memory, now and at its highest, in bytes. */
+export function memoryOf({ child }) {
+  const status = readFileSync(`/proc/${child.pid}/status`, 'utf8');
+  const field = (name) => 1024 * new RegExp(`${name}:\\s*(\\d+)`).exec(status)[1];
+  return { now: field('VmRSS'), peak: field('VmHWM') };
+}
