@@ -34,7 +34,7 @@ function importRules(files, layer, ownPackage) {
   const outside = `^(\\.\\..)+(${['index', ...forbidden].join('|')})\\W`;
   const packages = `^(${Object.keys(OWNERS)
     .filter((name) => name !== ownPackage)
-    .join('|')})$`;
+    .join('|')})(\\W|$)`;
   const imports = ':matches(ImportDeclaration, ImportExpression, ExportNamedDeclaration, ExportAllDeclaration)';
   const rule = (pattern, message) => ({ selector: `${imports}[source.value=/${pattern}/]`, message });
   return {

@@ -1,5 +1,7 @@
 import { readFileSync } from 'node:fs';
-import yargs, { type Argv } from 'yargs';
+import type { Argv } from 'yargs';
+// Version 17 has this one-file build, which loads in half the time that version 18 takes.
+import yargs from 'yargs/yargs';
 import { UsageError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import { COMMANDS, optionsOf } from './commands.js';
@@ -35,7 +37,8 @@ export async function parseCommandLine(args: readonly string[], env: NodeJS.Proc
       'parse-positional-numbers': false,
     })
     .version(version)
-    .wrap(Math.min(100, process.stdout.columns || 100))
+    // yargs lays the help out at every run, and wrapping it is slow.
+    .wrap(args.some((arg) => /^(--)?help/.test(arg)) ? Math.min(100, process.stdout.columns || 100) : null)
     .strict()
     .demandCommand(1, 'name a command')
     .exitProcess(false)

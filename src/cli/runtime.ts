@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { appendFileSync, openSync } from 'node:fs';
+import { setFlagsFromString } from 'node:v8';
 import { DEFAULTS } from '../api/defaults.js';
 import { BACKENDS } from '../backends/registry.js';
 import { createCounters, type Counters } from '../base/counters.js';
@@ -21,6 +22,8 @@ export type Runtime = Settings &
   };
 
 export function createRuntime({ settings, signal }: Invocation): Runtime {
+  // Under steady work V8 would grow its young generation to 48 MB, which makes kvfs no faster.
+  setFlagsFromString('--semi-space-growth-factor=1');
   const { backend = 'consul', timeout = DEFAULTS.timeout, maxValueSize = BACKENDS[backend].maxValueSize } = settings;
   const log = createLog({
     format: settings.logFormat ?? 'text',

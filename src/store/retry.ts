@@ -13,8 +13,15 @@ export interface Backoff {
 const LAST_START = 50;
 
 /** Runs `attempt` again, with jittered and growing pauses, until it succeeds or the deadline is near. */
-export function retry<T>(attempt: (number: number) => Promise<T>, backoff: Backoff, call: Call): Promise<T> {
-  return pRetry(attempt, {
+export async function retry<T>(attempt: (number: number) => Promise<T>, backoff: Backoff, call: Call): Promise<T> {
+  // Most first attempts succeed, and need not pay for p-retry's set-up.
+  const first = attempt(1);
+  try {
+    return await first;
+  } catch {
+    // p-retry judges the failure.
+  }
+  return pRetry((number) => (number === 1 ? first : attempt(number)), {
     retries: Infinity,
     minTimeout: backoff.first,
     maxTimeout: backoff.longest,

@@ -33,6 +33,8 @@ export interface Listing {
   readonly version?: string;
   /** Entries that the store had to read anyway, by name. */
   readonly entries?: ReadonlyMap<string, Entry>;
+  /** Listings of subdirectories that the store had to read anyway, by name. */
+  readonly below?: ReadonlyMap<string, Listing>;
 }
 
 export interface Write {

@@ -84,7 +84,8 @@ export async function takeSnapshot(
       files.slice(i * BATCH, (i + 1) * BATCH),
     );
     const subfolder = async ({ name, key }: Child): Promise<[string, Folder][]> => {
-      const below = await ask((call) => store.list(key, call)).catch(skip(key));
+      const below =
+        listing.below?.get(key.slice(dir.length)) ?? (await ask((call) => store.list(key, call)).catch(skip(key)));
       return below?.names.length ? [[name, await readFolder(key, below, before?.folders.get(name))]] : [];
     };
     const [read, folders] = await Promise.all([

@@ -12,7 +12,7 @@ function check(actual, expected, what) {
 }
 
 function read(dir, n) {
-  const file = openSync(`${dir}/${keyName(n)}`, 'r');
+  const file = openSync(`${dir}/${keyName(n % 1000)}`, 'r');
   let length = 0;
   for (let got; (got = readSync(file, buffer)) > 0;) length += got;
   closeSync(file);
@@ -32,10 +32,17 @@ function write(path, pieces, length) {
 }
 
 export const WORK = {
-  read: { title: 'open, read, close, warm', times: 1000, once: read },
+  read: { title: 'open, read, close, warm', times: 5000, once: read },
+  // Rounds are more than a second apart, so the kernel has forgotten each name.
+  reread: { title: 'the same after a second of rest', times: 1000, once: read },
   list: { title: '`ls -l`', times: 3, once: list },
-  replace: { title: 'replace a small value', times: 300, once: (dir, n) => write(`${dir}/${keyName(n)}`, 1, 200) },
-  large: { title: 'write 256 KiB in 4 KiB pieces', times: 3, once: (dir) => write(`${dir}/large`, 64, 4096) },
+  replace: { title: 'replace a small value', times: 1000, once: (dir) => write(`${dir}/${keyName(0)}`, 1, 200) },
+  each: {
+    title: 'the same, another key each time',
+    times: 1000,
+    once: (dir, n) => write(`${dir}/${keyName(n)}`, 1, 200),
+  },
+  large: { title: 'write 256 KiB in 4 KiB pieces', times: 5, once: (dir) => write(`${dir}/large`, 64, 4096) },
 };
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) {

@@ -17,11 +17,20 @@ import { resolveSettings, type ConsulOptions, type ConsulSettings } from './sett
 
 type Parameters = Record<string, unknown>;
 
+/** One operation of a transaction. */
+export interface Operation {
+  Verb: 'get' | 'get-tree' | 'check-index' | 'cas' | 'delete-cas';
+  Key: string;
+  Value?: Buffer;
+  Flags?: string;
+  Index?: number;
+}
+
 /** The calls that kvfs makes. */
 export interface Api {
-  kv: Record<'get' | 'keys' | 'set' | 'del', (parameters: Parameters) => Promise<unknown>>;
+  kv: Record<'get' | 'keys' | 'set', (parameters: Parameters) => Promise<unknown>>;
   acl: { replication(parameters: Parameters): Promise<unknown> };
-  transaction: { create(operations: unknown[], parameters: Parameters): Promise<unknown> };
+  transaction: { create(operations: { KV: Operation }[], parameters: Parameters): Promise<unknown> };
 }
 
 type Make = (api: Api, common: Parameters) => Promise<unknown>;
@@ -59,7 +68,6 @@ export type Sending = Pick<Request, 'repeatable' | 'maxBytes' | 'longPoll'>;
 
 // Within a JSON string a quote is always escaped, so this matches only the field itself.
 const FLAGS_NUMBER = /"Flags": ?(\d+)/g;
-const FLAGS_STRING = /"Flags":"(\d+)"/g;
 /** Errors that Consul gives before it proposes a write to Raft. */
 const NOT_PROPOSED = /No cluster leader|No known Consul servers|No path to datacenter|rate limit exceeded/i;
 
@@ -82,9 +90,7 @@ export class ConsulClient {
       },
       options,
     );
-    const encoders = {
-      'application/json': (body: unknown) => Buffer.from(JSON.stringify(body).replace(FLAGS_STRING, '"Flags":$1')),
-    };
+    const encoders = { 'application/json': encodeOperations };
     this.#api = new RequestBuilder({ encoders } as object) as unknown as Api;
   }
 
@@ -176,6 +182,18 @@ export class ConsulClient {
       ? new RejectedError(`${this.label} rejects the request (${excerpt(reply)})`)
       : this.notConsul();
   }
+}
+
+/** A transaction's body. Flags go in as exact numbers, and base64 needs no slow search for what to escape. */
+function encodeOperations(operations: readonly { KV: Operation }[]): Buffer {
+  const pieces = operations.flatMap(({ KV: { Value, Flags = '0', ...rest } }, index) => [
+    `${index === 0 ? '[' : ','}{"KV":${JSON.stringify(rest).slice(0, -1)}`,
+    ...(Value ? [`,"Flags":${BigInt(Flags)},"Value":"`, Value.toString('base64'), '"'] : []),
+    index === operations.length - 1 ? '}}]' : '}}',
+  ]);
+  const body = Buffer.allocUnsafe(pieces.reduce((length, piece) => length + Buffer.byteLength(piece), 0));
+  pieces.reduce((offset, piece) => offset + body.write(piece, offset), 0);
+  return body;
 }
 
 /** The start of one of Consul's plain-text errors. A proxy's error page could echo the request, so it is left out. */

@@ -1,16 +1,8 @@
 import { KiB } from '../../base/units.js';
 import { ConflictError, DeniedError, RejectedError, TooLargeError } from '../../store/errors.js';
 import type { Call, Entry, Step } from '../../store/store.js';
-import type { ConsulClient } from './client.js';
+import type { ConsulClient, Operation } from './client.js';
 import { IMPOSSIBLE_INDEX, toEntry, type Pair } from './pairs.js';
-
-interface Operation {
-  Verb: 'get' | 'get-tree' | 'check-index' | 'cas' | 'delete-cas';
-  Key: string;
-  Value?: string;
-  Flags?: string;
-  Index?: number;
-}
 
 interface Outcome {
   pairs: Pair[];
@@ -69,7 +61,7 @@ export async function transact(
   const operations = steps.map((step): Operation => {
     const Index = Number(step.expected ?? 0);
     if (!step.value) return { Verb: 'delete-cas', Key: step.key, Index };
-    return { Verb: 'cas', Key: step.key, Value: step.value.toString('base64'), Flags: step.flags ?? '0', Index };
+    return { Verb: 'cas', Key: step.key, Value: step.value, Flags: step.flags, Index };
   });
   const { pairs, failed } = await runTransaction(client, operations, call, false);
   if (failed.size > 0) throw new ConflictError();

@@ -4,7 +4,7 @@ import { DEEPEST, type Json, type Secret } from '../../formats/secret.js';
 import { ConflictError, DeniedError, InvalidKeyError, InvalidValueError, orDenial } from '../../store/errors.js';
 import { dirOf, parentOf } from '../../store/keys.js';
 import { retry } from '../../store/retry.js';
-import type { Call, Entry, KvStore } from '../../store/store.js';
+import type { Call, Entry, KvStore, Listing } from '../../store/store.js';
 import { versionOfContent, type Secrets, type Stored } from './secrets.js';
 
 /** An entry's `flags` for a field that is no string. It keeps the type through edits and renames. */
@@ -59,13 +59,17 @@ export function secretsAsFields(secrets: Secrets): KvStore {
         orDenial(secrets.list(dir, call)),
       ]);
       const stored = own instanceof DeniedError ? undefined : own;
-      const folders =
-        below instanceof DeniedError ? [] : below.names.map((name) => (name.endsWith('/') ? name : `${name}/`));
+      const { names, read } = below instanceof DeniedError ? { names: [], read: [] } : below;
       const denial = [own, below].find((answer) => answer instanceof DeniedError);
-      if (denial && !stored && folders.length === 0) throw denial;
-      const fields = stored?.data.size === 0 ? [''] : [...(stored?.data.keys() ?? [])];
-      const entries = new Map(fields.map((field) => [nameOfField(field), entryOf(stored, field) as Entry]));
-      return { names: [...new Set(folders), ...entries.keys()], entries };
+      if (denial && !stored && names.length === 0) throw denial;
+      const folders = new Set(names.filter((name) => name.endsWith('/')));
+      const leaves = [...read].filter(([name]) => !folders.has(`${name}/`));
+      const fields = fieldsOf(stored);
+      return {
+        names: [...new Set(names.map((name) => (folders.has(name) ? name : `${name}/`))), ...fields.names],
+        entries: fields.entries,
+        below: new Map(leaves.map(([name, secret]) => [`${name}/`, fieldsOf(secret)])),
+      };
     },
     async hasChildren(dir, call) {
       const answers = await Promise.all([
@@ -85,6 +89,12 @@ export function secretsAsFields(secrets: Secrets): KvStore {
     check: (dir, call) => secrets.check(dir, call),
     checkWrite: (key, call) => secrets.checkWrite(split(key).path, call),
   };
+}
+
+function fieldsOf(stored: Stored | undefined): Listing {
+  const fields = stored?.data.size === 0 ? [''] : [...(stored?.data.keys() ?? [])];
+  const entries = new Map(fields.map((field) => [nameOfField(field), entryOf(stored, field) as Entry]));
+  return { names: [...entries.keys()], entries };
 }
 
 /** A field has a version of its own, so that saving one is no conflict for another. */

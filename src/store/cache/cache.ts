@@ -1,4 +1,5 @@
 import type { Counters } from '../../base/counters.js';
+import { KiB } from '../../base/units.js';
 import { callWithin, timeLeft } from '../call.js';
 import { ConflictError, DeniedError, isOutage, orDenial, UnauthenticatedError, UncertainError } from '../errors.js';
 import {
@@ -39,6 +40,7 @@ interface Question<T> {
 
 /** How long a reader waits for the store before it gets a stale answer that is allowed and at hand. */
 const PATIENCE = 1000;
+const WORTH_CONFIRMING = 32 * KiB;
 
 /** A store that remembers another's answers, and has them confirmed by its watch. */
 export class CachedStore implements KvStore {
@@ -85,7 +87,7 @@ export class CachedStore implements KvStore {
       known: () => unexpired(this.#shelf.entry(key)),
       isFresh: ({ at }) => this.#freshness.isFresh(at, call),
       readAhead: async () => this.#readAhead?.beforeGet(key, call),
-      ask: (call) => this.#inner.get(key, call),
+      ask: (call) => this.#fetch(key, call),
       keep: (answer, at) => {
         this.#shelf.setEntry(key, answer, at);
         if (answer && !(answer instanceof Error)) this.#readAhead?.fetched(answer);
@@ -183,6 +185,14 @@ export class CachedStore implements KvStore {
     const answer = await this.#flights.run(kind, subject, call, read, keep);
     if (answer instanceof DeniedError) throw answer;
     return answer;
+  }
+
+  /** A large value that is at hand is confirmed, and not sent again. */
+  async #fetch(key: string, call: Call): Promise<Entry | undefined> {
+    const held = this.#shelf.entry(key)?.answer;
+    const isLarge = held && !(held instanceof DeniedError) && held.value.length >= WORTH_CONFIRMING;
+    const confirmed = isLarge ? await this.#inner.getMany?.(new Map([[key, held]]), call) : undefined;
+    return confirmed?.get(key) ?? this.#inner.get(key, call);
   }
 
   async #writing(

@@ -23,6 +23,7 @@ interface Walk {
 const WALKING = 3;
 const BATCH = { fewest: 8, most: 256 };
 const SCAN = { fewest: 32, most: 4096 };
+const SIBLINGS = 16;
 const MOST_BYTES = 4 * MiB;
 const RESCAN_AFTER = 30_000;
 
@@ -68,6 +69,7 @@ export class ReadAhead {
   }
 
   async beforeList(dir: string, call: Call): Promise<void> {
+    if (!this.#inner.scan) return this.#listSiblings(dir, call);
     const walk = this.#missed(dir, call);
     if (!walk?.deep || walk.lastAt - walk.namesScannedAt < RESCAN_AFTER) return;
     walk.namesScannedAt = walk.lastAt;
@@ -87,7 +89,8 @@ export class ReadAhead {
 
   /** Asking after each name in a directory costs more than listing it, once there are enough of them. */
   async beforeProbe(dir: string, call: Call): Promise<void> {
-    if (!this.#inner.scan || dir === '' || call.maxAge !== undefined) return;
+    if (!this.#inner.scan) return this.#listSiblings(dir, call);
+    if (dir === '' || call.maxAge !== undefined) return;
     const parent = parentOf(dir);
     const probes = this.#probes;
     probes.count = probes.dir === parent ? probes.count + 1 : 1;
@@ -95,12 +98,34 @@ export class ReadAhead {
     const known = this.#shelf.names(parent)?.answer;
     if (known instanceof Error || probes.count < (known ? 2 + known.length / 200 : 8)) return;
     probes.count = 0;
+    await this.#list(parent, call);
+  }
+
+  /** Without a scan, a deep walk gets the directories that come next listed side by side. */
+  async #listSiblings(dir: string, call: Call): Promise<void> {
+    if (!this.#shelf.inParent(dir)?.asDir || !this.#missed(dir, call)?.deep || dir === this.#walk?.root) return;
+    const parent = parentOf(dir);
+    const names = this.#shelf.names(parent)?.answer as string[];
+    const first = lowerBound(names, dir.slice(parent.length));
+    const wanted = names
+      .slice(first, first + SIBLINGS)
+      .map((name) => parent + name)
+      .filter(
+        (other) => other.endsWith('/') && !this.#freshness.isFresh(this.#shelf.names(other)?.at ?? -Infinity, call),
+      );
+    await Promise.all(wanted.map((other) => this.#list(other, call)));
+  }
+
+  async #list(dir: string, call: Call): Promise<void> {
     await this.#quietly(
       'names-of',
-      parent,
+      dir,
       call,
-      (brief) => this.#inner.list(parent, brief),
-      (listing, at) => this.#shelf.setListing(parent, listing, at),
+      (brief) => this.#inner.list(dir, brief),
+      (listing, at) => {
+        this.#shelf.setListing(dir, listing, at);
+        if (listing.names.length > 0) this.#shelf.setPresence(dir, true, at);
+      },
     );
   }
 

@@ -47,6 +47,7 @@ export class Shelf {
     const bytes = answer.names.reduce((sum, name) => sum + NAME_COST + name.length, 0);
     this.#set(`l${dir}`, answer.names.toSorted(), at, bytes);
     for (const [name, entry] of answer.entries ?? []) this.setEntry(dir + name, entry, at);
+    for (const [name, listing] of answer.below ?? []) this.setListing(dir + name, listing, at);
   }
 
   setPresence(dir: string, answer: boolean | DeniedError, at: number): void {
