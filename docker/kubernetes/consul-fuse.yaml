@@ -57,6 +57,7 @@ spec:
             readOnlyRootFilesystem: true
           volumeMounts:
             - { name: config, mountPath: /config, mountPropagation: Bidirectional }
+            - { name: tmp, mountPath: /tmp }
             - { name: token, mountPath: /var/run/kvfs, readOnly: true }
       containers:
         - name: app
@@ -75,6 +76,8 @@ spec:
       volumes:
         - name: config
           emptyDir: { medium: Memory, sizeLimit: 1Mi }
+        - name: tmp
+          emptyDir: { medium: Memory, sizeLimit: 4Mi }
         - name: token
           # kubectl create secret generic consul-token --from-file=token=FILE
           secret: { secretName: consul-token }

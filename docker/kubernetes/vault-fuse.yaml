@@ -67,6 +67,7 @@ spec:
             readOnlyRootFilesystem: true
           volumeMounts:
             - { name: config, mountPath: /config, mountPropagation: Bidirectional }
+            - { name: tmp, mountPath: /tmp }
             - { name: token, mountPath: /var/run/kvfs, readOnly: true }
       containers:
         - name: app
@@ -85,6 +86,8 @@ spec:
       volumes:
         - name: config
           emptyDir: { medium: Memory, sizeLimit: 1Mi }
+        - name: tmp
+          emptyDir: { medium: Memory, sizeLimit: 4Mi }
         - name: token
           projected:
             sources:

@@ -1,13 +1,13 @@
 import { createRequire } from 'node:module';
-import { constants } from 'node:os';
 import { dirname, join } from 'node:path';
 import { promisify } from 'node:util';
 import type Fuse from 'fuse-native';
-import { KvfsError, systemCode } from '../base/errors.js';
+import { KvfsError } from '../base/errors.js';
+import { loadLibfuse } from './libfuse.js';
 
 /*
  * The only user of `fuse-native`, and the place where its faults are worked round:
- * - it needs a libfuse 2 that it ships and does not load;
+ * - it needs a libfuse 2 that it ships and does not load, and it leaks for each of its threads (see `libfuse.ts`);
  * - its options lack what kvfs needs, and its own timeout would answer the kernel while an operation goes on;
  * - its unmount puts the path into a shell command;
  * - its JavaScript layer sends `fgetattr` to `getattr`, overruns attribute buffers, and makes a stat for every name in
@@ -19,38 +19,20 @@ export type Answer = (result: number, ...data: unknown[]) => void;
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- each operation has its own arguments
 export type Operations = Record<string, (answer: Answer, ...request: any[]) => void>;
 
-const RTLD_NODELETE = 0x1000;
 const require = createRequire(import.meta.url);
+let keepsThreads: boolean | undefined;
 
 /** Throws a message for the user where the native module cannot load. */
-export function loadBinding(): typeof Fuse {
+export function loadBinding(): { Binding: typeof Fuse; keepsThreads: boolean } {
+  const platform = `${process.platform}-${process.arch}`;
   try {
-    return require('fuse-native') as typeof Fuse;
-  } catch (first) {
-    try {
-      if (systemCode(first) !== 'ERR_DLOPEN_FAILED') throw first;
-      loadShippedLibfuse();
-      return require('fuse-native') as typeof Fuse;
-    } catch {
-      throw new KvfsError(
-        `cannot load fuse-native on ${process.platform}-${process.arch}. Mounting needs Linux on x64 with glibc: there, install ` +
-          'the libfuse2 package and then kvfs again. Elsewhere use "kvfs sync" or "kvfs edit", which need no FUSE.',
-      );
-    }
-  }
-}
-
-function loadShippedLibfuse(): void {
-  const library = join(
-    dirname(require.resolve('fuse-native')),
-    'prebuilds',
-    `${process.platform}-${process.arch}`,
-    'libfuse.so',
-  );
-  try {
-    process.dlopen({ exports: {} }, library, constants.dlopen.RTLD_NOW | RTLD_NODELETE);
+    keepsThreads ??= loadLibfuse(join(dirname(require.resolve('fuse-native')), 'prebuilds', platform, 'libfuse.so'));
+    return { Binding: require('fuse-native') as typeof Fuse, keepsThreads };
   } catch {
-    // Node complains that it is no addon, but the library stays loaded and satisfies the addon's need for it.
+    throw new KvfsError(
+      `cannot load fuse-native on ${platform}. Mounting needs Linux on x64 with glibc: there, install kvfs again ` +
+        'with --ignore-scripts. Elsewhere use "kvfs sync" or "kvfs edit", which need no FUSE.',
+    );
   }
 }
 
@@ -60,7 +42,7 @@ export async function attach(
   operations: Operations,
   options: readonly string[],
 ): Promise<() => Promise<void>> {
-  const Binding = loadBinding();
+  const { Binding } = loadBinding();
   Binding.unmount = (_path, done) => done();
   const fuse = new Binding(path, operations, { timeout: false });
   fuse._fuseOptions = () => `-o${options.join(',')}`;

@@ -2,7 +2,7 @@ import { KvfsError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
 import type { Filesystem } from '../fs/filesystem.js';
-import { attach } from './binding.js';
+import { attach, loadBinding } from './binding.js';
 import { ENTRY_TIMEOUT } from './dentries.js';
 import { mountAt } from './mount-table.js';
 import { createOperations } from './operations.js';
@@ -35,6 +35,9 @@ export async function mountFilesystem(fs: Filesystem, path: string, options: Ker
       `the kernel refused to mount at ${quote(path)}. In a container, mounting needs CAP_SYS_ADMIN; "kvfs sync" needs no privilege.`,
     );
   });
+  if (!loadBinding().keepsThreads) {
+    options.log.warn('parallel use will slow this mount down. Set TMPDIR to a writable directory without noexec');
+  }
   const device = mountAt(path)?.device;
   const isMounted = (): boolean => mountAt(path)?.device === device;
 

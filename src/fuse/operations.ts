@@ -8,6 +8,7 @@ import { isOutage } from '../store/errors.js';
 import { LONGEST_NAME } from '../tree/names.js';
 import { encodeStat, encodeStatfs, joinHalves, type Answer, type Operations } from './binding.js';
 import { Dentries, StaleName } from './dentries.js';
+import { stayAwake } from './stay-awake.js';
 
 const { S_IFMT, S_IFREG, S_IFDIR, S_IFLNK } = fileConstants;
 const { errno } = constants;
@@ -41,6 +42,7 @@ export function createOperations(fs: Filesystem, log: Log): Operations {
       if (log.debugging)
         log.debug('operation', { operation, path, result: result[0], ms: Math.round(performance.now() - startedAt) });
       answer(...result);
+      stayAwake();
     };
     const fail = (error: unknown): void => {
       const name = errnoOf(error);

@@ -13,7 +13,7 @@ export default async function soak() {
   const path = (n) => mounted.path(key(n));
 
   async function round(n) {
-    for (let i = 0; i < 20; i++) await fs.readFile(path(n * 20 + i));
+    await Promise.all(Array.from({ length: 20 }, (_, i) => fs.readFile(path(n * 20 + i))));
     await fs.readdir(mounted.path(`dir-${n % 10}`));
     await fs.writeFile(path(n * 7), `${n}${VALUE}`);
     await fs.appendFile(path(n * 7), 'appended\n');

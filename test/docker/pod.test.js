@@ -42,6 +42,7 @@ describe.skipIf(!IS_ROOT).for(Object.keys(STORES))('a pod with %s', (backend) =>
       const { store, pod } = await deploy(backend, style);
       const sidecar = await pod.startSidecar();
       expect(sidecar.isRunning(), sidecar.stderr).toBe(true);
+      expect(sidecar.stderr).not.toContain('warn');
       const app = await pod.startApp();
       expect(await app(READ)).toBe('one');
       expect(await app(READ, 3000)).toContain('Permission denied');

@@ -63,3 +63,22 @@ test('the oldest unsaved copies make room for new ones', async () => {
   expect(unsaved.bytes).toBeLessThanOrEqual(LIMITS.unsavedBytes);
   expect(await mount.sh('ls .kvfs/unsaved | tail -1')).toBe('0020-big-20\n');
 });
+
+// The binding leaks for each thread that ends, which slows a mount down for good.
+test('parallel readers end no worker thread', async () => {
+  const mount = await mountMemory();
+  const threads = () => fs.readdir(`/proc/${mount.child.pid}/task`);
+  const burst = () => mount.sh('for i in {1..40}; do (for j in {1..30}; do read -r < greeting; done) & done; wait');
+  const before = await threads();
+  await burst();
+  const after = await threads();
+  expect(after.length).toBeGreaterThan(before.length + 11);
+  await burst();
+  expect(await threads()).toEqual(expect.arrayContaining(after));
+});
+
+test('without a usable TMPDIR, the mount works and warns that it can slow down', async () => {
+  const mount = await mountKvfs(['--backend', 'memory'], { env: { TMPDIR: '/nonexistent' } });
+  expect(mount.stderr).toContain('Set TMPDIR');
+  await expectAlive(mount);
+});
