@@ -78,7 +78,7 @@ test('parallel readers end no worker thread', async () => {
 });
 
 test('without a usable TMPDIR, the mount works and warns that it can slow down', async () => {
-  const mount = await mountKvfs(['--backend', 'memory'], { env: { TMPDIR: '/nonexistent' } });
+  const mount = await mountKvfs(['--backend', 'memory'], { env: { TMPDIR: '/proc' } });
   expect(mount.stderr).toContain('Set TMPDIR');
   await expectAlive(mount);
 });

@@ -12,7 +12,8 @@ export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const PERSONAL = /^(CONSUL_|VAULT_|BAO_|KVFS_|EDITOR$|VISUAL$|DEBUG$|NOTIFY_SOCKET$|XDG_)/;
 const ENV = {
   ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !PERSONAL.test(name))),
-  HOME: '/nonexistent',
+  // Not even root can create this.
+  HOME: '/proc/no-home',
   LC_ALL: 'C.UTF-8',
 };
 
