@@ -59,6 +59,27 @@ test('one watch serves all directories, and one change does not fetch the values
   expect(new Set(proxy.requests.filter(isWatch).map(({ url }) => url.split('?')[0])).size).toBe(1);
 });
 
+test('a large value is confirmed after a change elsewhere, and fetched after its own', async () => {
+  const large = 'v'.repeat(100_000);
+  const { consul, proxy, mount } = await mountThroughProxy({ large, small: 'one' });
+  await mount.sh('cat large small');
+  const before = proxy.requests.length;
+  await consul.put('small', 'two');
+  await expect.poll(() => mount.read('small')).toBe('two');
+  expect(await mount.read('large')).toBe(large);
+  expect(proxy.requests.slice(before).filter(({ reply }) => reply?.body.length > large.length)).toEqual([]);
+  await consul.put('large', `${large}!`);
+  await expect.poll(() => mount.read('large')).toBe(`${large}!`);
+  await consul.remove('large');
+  await expect.poll(() => outcome(mount.read('large'))).toBe('ENOENT');
+});
+
+test('a cold grep -r of 1,000 keys takes at most 20 requests', async () => {
+  const { proxy, mount } = await mountThroughProxy(keysIn(10, 100, 'v\n'));
+  expect(await mount.sh('grep -r v . | wc -l')).toBe('1000\n');
+  expect(proxy.requests.length).toBeLessThanOrEqual(20);
+});
+
 test('the cache stays within --cache-size, and requests in flight within --max-requests', async () => {
   const args = ['--cache-size', '200KiB', '--max-requests', '2'];
   const { proxy, mount } = await mountThroughProxy(keysIn(8, 8, 'v'.repeat(5000)), args);

@@ -1,7 +1,7 @@
 import { cpSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { mount, stopAtEnd, tempDir, useConsul } from '../support/fixtures.js';
+import { stopAtEnd, tempDir, useConsul } from '../support/fixtures.js';
 import { isMounted, makeTempDir, removeTempDir } from '../support/kvfs.js';
 import { NPM_ENV } from '../support/npm.js';
 import { output, ROOT, sh, start, until } from '../support/processes.js';

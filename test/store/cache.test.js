@@ -71,3 +71,14 @@ test('a store that never answers is held to the deadline, and a write to it is u
   await vi.advanceTimersByTimeAsync(10_000);
   expect(await Promise.all(errors)).toEqual([expect.any(TimeoutError), expect.any(UncertainError)]);
 });
+
+test('in a store without a scan, a deep walk has the next directories listed ahead', async () => {
+  const memory = createMemoryStore(Object.fromEntries([...'abcdefgh'].map((dir) => [`${dir}/key`, ''])));
+  const inner = { ...memory, list: vi.fn(memory.list) };
+  const cache = new CachedStore(inner, { ttl: 1000, maxBytes: 1e6, staleIfError: 0, counters: createCounters() });
+  vi.advanceTimersByTime(1);
+  for (const dir of ['', 'a/', 'b/', 'c/']) await cache.list(dir, call());
+  expect(inner.list).toHaveBeenCalledTimes(9);
+  expect(await cache.list('h/', call())).toEqual({ names: ['key'] });
+  expect(inner.list).toHaveBeenCalledTimes(9);
+});

@@ -136,3 +136,11 @@ test('each fault during a save leaves exactly one new version', async () => {
     expect([pending, await kv.get('db'), await kv.version('db')], fault).toEqual([[], { n: n + 1 }, n + 2]);
   }
 });
+
+test('a walk of fields reads each secret once, also one that is a folder too', async () => {
+  const kv = await vault.engine({ a: { one: '1' }, b: { two: '2' }, 'b/c': { three: '3' }, d: { four: '4' } });
+  const proxy = await proxyTo(vault.address);
+  const mount = await kv.mount(['--format', 'fields', '--cache-ttl', '1h'], { address: proxy.address });
+  expect(await mount.sh('grep -r . | sort')).toBe('a/one:1\nb/c/three:3\nb/two:2\nd/four:4\n');
+  expect(proxy.requests.filter(({ url }) => /data\/[ad]\b/.test(url))).toHaveLength(2);
+});

@@ -48,7 +48,7 @@ export interface Request extends Message {
   longPoll?: AbortSignal;
 }
 
-export const DEFAULT_MAX_REQUESTS = 32;
+const DEFAULT_MAX_REQUESTS = 32;
 const LARGEST_REPLY = 256 * MiB;
 const MOST_REDIRECTS = 3;
 

@@ -85,7 +85,8 @@ export function kvVersion2(now) {
   };
 
   return {
-    exists: (path) => secrets.has(path.replace(/^data\//, '')),
+    // Other endpoints know no `create`, only `update`.
+    exists: (path) => (path.startsWith('data/') ? secrets.has(path.slice('data/'.length)) : undefined),
     handle(request) {
       const [, endpoint, key] = /^([^/]*)\/?(.*)$/s.exec(request.path);
       return handlers[`${request.operation} ${endpoint}`]?.(key, request) ?? failure(404, 'unsupported path');
