@@ -22,8 +22,9 @@ export type Runtime = Settings &
   };
 
 export function createRuntime({ settings, signal }: Invocation): Runtime {
-  // Under steady work V8 would grow its young generation to 48 MB, which makes kvfs no faster.
+  // Under steady work V8 would grow its young generation to 48 MB, and its old one to four times what is in use.
   setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--heap-growing-percent=60');
   const { backend = 'consul', timeout = DEFAULTS.timeout, maxValueSize = BACKENDS[backend].maxValueSize } = settings;
   const log = createLog({
     format: settings.logFormat ?? 'text',

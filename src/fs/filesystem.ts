@@ -140,6 +140,7 @@ export class Filesystem {
     // A hidden file goes with its last handle, which is before libfuse unlinks it.
     if (scratchNameOf(key)?.kind === 'hidden' && !(await this.#context.overlay.stored(key, call, true))) return;
     await this.#remover.unlink(key, call);
+    this.#forgetMtime(key);
   }
 
   async mkdir(path: string): Promise<void> {
@@ -174,6 +175,7 @@ export class Filesystem {
       return renameDirectory(this.#context, `${from}/`, `${to.key}/`, call);
     }
     await this.#renamer.rename(from, to.key, call);
+    this.#forgetMtime(from);
     this.#keepShadow(to);
     for (const dir of [dirOf(from), dirOf(to.key)]) {
       overlay.keepDirectory(dir);
@@ -242,6 +244,11 @@ export class Filesystem {
     const location = await locate(this.#context.overlay, path, call);
     if (!location) throw new FsError('EINVAL', 'the name ends like an escaped name, but is not the escape of any key');
     return location;
+  }
+
+  /** A masked key may come back at the same version, and must then have the same mtime. */
+  #forgetMtime(key: string): void {
+    if (!this.#context.overlay.masks.has(key)) this.#context.mtimes.forget(key);
   }
 
   #keepShadow({ key, shadowed }: Location): void {

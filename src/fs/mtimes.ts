@@ -12,16 +12,24 @@ export class Mtimes {
   /** When the newer generation is full the older is dropped, and its keys get a new, later time. */
   #newer = new Map<string, Stamp>();
   #older = new Map<string, Stamp>();
+  /** The latest time that a forgotten key had. */
+  #forgotten = 0;
 
   of(key: string, entry: Entry | undefined): number {
     const recent = this.#newer.get(key);
     const known = recent ?? this.#older.get(key);
     if (!entry) return known?.time ?? this.#startedAt;
     if (recent?.version === entry.version) return recent.time;
-    const time =
-      known?.version === entry.version ? known.time : Math.max(entry.modifiedAt ?? Date.now(), (known?.time ?? 0) + 1);
+    const seenAt = entry.modifiedAt ?? Math.max(Date.now(), this.#forgotten + 1);
+    const time = known?.version === entry.version ? known.time : Math.max(seenAt, (known?.time ?? 0) + 1);
     this.#remember(key, { version: entry.version, time });
     return time;
+  }
+
+  forget(key: string): void {
+    this.#forgotten = Math.max(this.#forgotten, this.of(key, undefined));
+    this.#newer.delete(key);
+    this.#older.delete(key);
   }
 
   /** Directories are stamped apart from a folder marker of the same name. */

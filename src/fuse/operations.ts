@@ -42,7 +42,8 @@ export function createOperations(fs: Filesystem, log: Log): Operations {
       if (log.debugging)
         log.debug('operation', { operation, path, result: result[0], ms: Math.round(performance.now() - startedAt) });
       answer(...result);
-      stayAwake();
+      // A stream of writes was measured to be slower with it.
+      if (operation !== 'write') stayAwake();
     };
     const fail = (error: unknown): void => {
       const name = errnoOf(error);

@@ -82,3 +82,11 @@ test('in a store without a scan, a deep walk has the next directories listed ahe
   expect(await cache.list('h/', call())).toEqual({ names: ['key'] });
   expect(inner.list).toHaveBeenCalledTimes(9);
 });
+
+test('names that come and go do not fill the cache, nor push a value out', async () => {
+  const memory = createMemoryStore({ key: 'one' });
+  const cache = new CachedStore(memory, { ttl: 1000, maxBytes: 4e6, staleIfError: 0, counters: createCounters() });
+  await cache.get('key', call());
+  for (let n = 0; n < 10_000; n++) await Promise.all([cache.hasChildren(`${n}/`, call()), cache.get(`${n}`, call())]);
+  expect(cache.status.items).toBe(1 + 2 * 2048);
+});

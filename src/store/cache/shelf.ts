@@ -12,10 +12,18 @@ export interface Shelved<T> {
 /** What an item costs beyond its own bytes, measured roughly on V8. */
 const ITEM_COST = 600;
 const NAME_COST = 48;
+/** Names that come and go would otherwise fill the cache with answers that nobody asks for again. */
+const MOST_MISSING = 2048;
 
 /** The cache's contents, bounded in bytes: entries, sorted listings, and whether directories have children. */
 export class Shelf {
   readonly #items: LRUCache<string, Shelved<unknown>>;
+  readonly #missing = new LRUCache<string, true>({
+    max: MOST_MISSING,
+    dispose: (_, key, reason) => {
+      if (reason === 'evict') for (const id of [`v${key}`, `p${key}/`]) this.#items.delete(id);
+    },
+  });
 
   constructor(maxBytes: number) {
     this.#items = new LRUCache({ maxSize: Math.max(1, maxBytes) });
@@ -38,6 +46,8 @@ export class Shelf {
   }
 
   setEntry(key: string, answer: Entry | undefined | DeniedError, at: number): void {
+    if (answer === undefined) this.#missing.set(key, true);
+    else this.#missing.delete(key);
     if (answer === undefined || answer instanceof Error) this.#set(`v${key}`, answer, at, 0);
     else this.#set(`v${key}`, unpooled(answer), at, answer.value.length);
   }
