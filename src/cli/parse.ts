@@ -1,12 +1,15 @@
 import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import type { Argv } from 'yargs';
-// Version 17 has this one-file build, which loads in half the time that version 18 takes.
-import yargs from 'yargs/yargs';
+import type Yargs from 'yargs/yargs';
 import { UsageError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import { COMMANDS, optionsOf } from './commands.js';
 import { flagOf, readOptions, type Options } from './option.js';
 import type { Settings } from './options.js';
+
+// Version 17 has this one-file build, which loads in less than half the time that version 18 takes.
+const yargs = createRequire(import.meta.url)('yargs/yargs') as typeof Yargs;
 
 interface Parsed {
   command: string;
