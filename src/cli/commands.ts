@@ -1,16 +1,6 @@
 import type { Options } from './option.js';
-import {
-  CONSUL_OPTIONS,
-  DYNAMIC_OPTIONS,
-  FILE_OPTIONS,
-  LOG_OPTIONS,
-  MOUNT_OPTIONS,
-  OTHER_OPTIONS,
-  SIZE_OPTIONS,
-  STORE_OPTIONS,
-  VAULT_OPTIONS,
-  type Settings,
-} from './options.js';
+import { FILE_OPTIONS, LOG_OPTIONS, MOUNT_OPTIONS, OTHER_OPTIONS, SIZE_OPTIONS, type Settings } from './options.js';
+import { CONSUL_OPTIONS, DYNAMIC_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
 
 export interface Invocation {
   /** The command's one positional argument. */
