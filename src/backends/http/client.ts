@@ -20,6 +20,8 @@ export interface ConnectionOptions extends TlsOptions {
   /** Read again when it changes. It beats `token`. */
   tokenFile?: string;
   namespace?: string;
+  /** The URL of an HTTP, HTTPS or SOCKS5 proxy for every request. */
+  proxy?: string;
   maxRequests?: number;
   /** Requests a second. */
   rateLimit?: number;
@@ -36,8 +38,18 @@ export interface Service {
   /** The next step when nothing answers. */
   hint: string;
   followsRedirects?: boolean;
-  /** Reads a 5xx reply: its cause, and whether it proves that nothing was written. */
-  explain: (reply: Reply) => { cause: string; refused: boolean };
+  /** Statuses below 500 that mean "not now". They are explained and retried as a 5xx is. */
+  retries?: readonly number[];
+  /** Reads a 5xx reply, or one with a status in `retries`. */
+  explain: (reply: Reply) => Explanation;
+}
+
+export interface Explanation {
+  cause: string;
+  /** It proves that nothing was written. */
+  refused: boolean;
+  /** It is about this one request, and the server is well. The caller gets the reply at once, as it would a 400. */
+  final?: boolean;
 }
 
 export interface Request extends Message {
@@ -52,7 +64,7 @@ const DEFAULT_MAX_REQUESTS = 32;
 const LARGEST_REPLY = 256 * MiB;
 const MOST_REDIRECTS = 3;
 
-/** Sends requests with deadlines, retries and failover. Replies below 500, except 429, are the caller's to read. */
+/** Sends requests with deadlines, retries and failover. A reply that is not worth retrying is the caller's to read. */
 export class HttpClient {
   readonly #service: Service;
   readonly #log: Log;
@@ -96,7 +108,7 @@ export class HttpClient {
       const address = this.#address;
       const run = (): Promise<Reply | Failure> => this.#follow(address, request, share, call);
       const outcome = await (request.longPoll ? run() : this.#throttle(run, call));
-      if ('status' in outcome && outcome.status < 500 && outcome.status !== 429) return outcome;
+      if ('status' in outcome && this.#isAnswer(outcome)) return outcome;
       if ('kind' in outcome && outcome.kind === 'oversize') throw new TooLargeError(`${this.label}: ${outcome.cause}`);
 
       if (this.#counters && !request.longPoll?.aborted) this.#counters.requestFailures++;
@@ -118,6 +130,12 @@ export class HttpClient {
   close(): void {
     this.#agents.plain.destroy();
     this.#agents.secure.destroy();
+  }
+
+  #isAnswer(reply: Reply): boolean {
+    if (reply.status === 429) return false;
+    if (reply.status < 500 && !this.#service.retries?.includes(reply.status)) return true;
+    return this.#service.explain(reply).final === true;
   }
 
   async #follow(first: Address, request: Request, share: number, call: Call): Promise<Reply | Failure> {
