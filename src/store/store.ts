@@ -6,6 +6,8 @@ export interface Call {
   readonly maxAge?: number;
   /** Try each address once, instead of waiting for the store to come back. */
   readonly impatient?: boolean;
+  /** For `checkWrite`: where the store will not say, take that for a denial. */
+  readonly certain?: boolean;
 }
 
 export interface Entry {

@@ -93,7 +93,8 @@ export class KvEngine {
     );
     // A token without the default policy may not ask. Its write is then simply tried.
     const granted = reply instanceof DeniedError ? undefined : dig(reply.body, 'data', target);
-    if (Array.isArray(granted) && !granted.some((name) => name === 'root' || name === 'create' || name === 'update')) {
+    const allows = (name: Json): boolean => name === 'root' || name === 'create' || name === 'update';
+    if (Array.isArray(granted) ? !granted.some(allows) : call.certain) {
       throw new DeniedError(
         `${this.#session.label} denies permission to write ${quote(target)}. Check the token's policy.`,
       );
