@@ -1,5 +1,3 @@
-import { Agent, type AgentOptions } from 'node:http';
-import { Agent as TlsAgent } from 'node:https';
 import type { Counters } from '../../base/counters.js';
 import { silentLog, type Log } from '../../base/log.js';
 import { MiB } from '../../base/units.js';
@@ -9,8 +7,10 @@ import { retry } from '../../store/retry.js';
 import type { Call } from '../../store/store.js';
 import { addressOf, type Address } from './address.js';
 import { exchange, type Failure, type Message, type Reply } from './exchange.js';
+import { Pool } from './pool.js';
+import { parseProxy } from './proxy.js';
 import { createThrottle, type Throttle } from './throttle.js';
-import { loadTls, type TlsOptions } from './tls.js';
+import type { TlsOptions } from './tls.js';
 
 /** What the network backends have in common. A setting that is left out is taken from the official CLI's variables. */
 export interface ConnectionOptions extends TlsOptions {
@@ -41,7 +41,7 @@ export interface Service {
   /** Statuses below 500 that mean "not now". They are explained and retried as a 5xx is. */
   retries?: readonly number[];
   /** Reads a 5xx reply, or one with a status in `retries`. */
-  explain: (reply: Reply) => Explanation;
+  explain: (reply: Reply, request: Request) => Explanation;
 }
 
 export interface Explanation {
@@ -69,27 +69,28 @@ export class HttpClient {
   readonly #service: Service;
   readonly #log: Log;
   readonly #counters: Counters | undefined;
-  readonly #agents: { plain: Agent; secure: Agent };
+  readonly #pool: Pool;
+  readonly #proxyLabel: string | undefined;
   readonly #throttle: Throttle;
   #current = 0;
 
   constructor(
     service: Service,
-    { maxRequests = DEFAULT_MAX_REQUESTS, rateLimit, log = silentLog, counters }: ConnectionOptions,
+    { maxRequests = DEFAULT_MAX_REQUESTS, rateLimit, proxy: proxyUrl, log = silentLog, counters }: ConnectionOptions,
   ) {
     this.#service = service;
     this.#log = log;
     this.#counters = counters;
     this.#throttle = createThrottle(maxRequests, rateLimit);
-    // Consul serves 200 connections for each client address, so idle ones are given back.
-    const pool: AgentOptions = { keepAlive: true, timeout: 30_000, noDelay: true };
-    this.#agents = { plain: new Agent(pool), secure: new TlsAgent({ ...pool, ...loadTls(service.tls) }) };
+    const proxy = proxyUrl ? parseProxy(proxyUrl) : undefined;
+    this.#proxyLabel = proxy?.address.label;
+    this.#pool = new Pool(service.tls, proxy, log);
     if (service.tls.tlsSkipVerify) log.warn(`the certificate of ${service.name} is not verified`);
   }
 
   /** Names the server in messages. */
   get label(): string {
-    return `${this.#service.name} at ${this.#address.label}`;
+    return this.#labelOf(this.#address);
   }
 
   get #address(): Address {
@@ -108,11 +109,13 @@ export class HttpClient {
       const address = this.#address;
       const run = (): Promise<Reply | Failure> => this.#follow(address, request, share, call);
       const outcome = await (request.longPoll ? run() : this.#throttle(run, call));
-      if ('status' in outcome && this.#isAnswer(outcome)) return outcome;
+      if ('status' in outcome && this.#isAnswer(outcome, request)) return outcome;
       if ('kind' in outcome && outcome.kind === 'oversize') throw new TooLargeError(`${this.label}: ${outcome.cause}`);
 
-      if (this.#counters && !request.longPoll?.aborted) this.#counters.requestFailures++;
-      if (address === this.#address) this.#current = (this.#current + 1) % addresses;
+      // A long poll that its caller has ended says nothing about the server.
+      const isCancelled = request.longPoll?.aborted === true;
+      if (this.#counters && !isCancelled) this.#counters.requestFailures++;
+      if (address === this.#address && !isCancelled) this.#current = (this.#current + 1) % addresses;
       worthWaiting ||= !('remedy' in outcome);
       const error = this.#errorFor(outcome, address, request);
       // The last attempt is often cut short by the deadline, and knows less than those before it.
@@ -128,14 +131,18 @@ export class HttpClient {
   }
 
   close(): void {
-    this.#agents.plain.destroy();
-    this.#agents.secure.destroy();
+    this.#pool.close();
   }
 
-  #isAnswer(reply: Reply): boolean {
+  #labelOf({ label, socketPath }: Address): string {
+    const through = this.#proxyLabel && socketPath === undefined ? ` through the proxy ${this.#proxyLabel}` : '';
+    return `${this.#service.name} at ${label}${through}`;
+  }
+
+  #isAnswer(reply: Reply, request: Request): boolean {
     if (reply.status === 429) return false;
     if (reply.status < 500 && !this.#service.retries?.includes(reply.status)) return true;
-    return this.#service.explain(reply).final === true;
+    return this.#service.explain(reply, request).final === true;
   }
 
   async #follow(first: Address, request: Request, share: number, call: Call): Promise<Reply | Failure> {
@@ -151,12 +158,7 @@ export class HttpClient {
       };
       const startedAt = performance.now();
       if (this.#counters) this.#counters.requests++;
-      const outcome = await exchange(
-        address,
-        address.secure ? this.#agents.secure : this.#agents.plain,
-        message,
-        limits,
-      );
+      const outcome = await exchange(address, this.#pool.routeTo(address), message, limits);
       if (this.#log.debugging) {
         const result = 'status' in outcome ? outcome.status : outcome.cause;
         const ms = Math.round(performance.now() - startedAt);
@@ -183,11 +185,11 @@ export class HttpClient {
   }
 
   #errorFor(outcome: Reply | Failure, address: Address, request: Request): Error {
-    const server = `${this.#service.name} at ${address.label}`;
+    const server = this.#labelOf(address);
     if ('status' in outcome) {
       if (outcome.status === 429)
         return new UnavailableError(`${server} limits requests (429). Lower --rate-limit, or raise its quota.`);
-      const { cause, refused } = this.#service.explain(outcome);
+      const { cause, refused } = this.#service.explain(outcome, request);
       const text = `${server} cannot serve (${outcome.status}, ${cause})`;
       return request.repeatable || refused
         ? new UnavailableError(`${text}. Check the server's health and log.`)

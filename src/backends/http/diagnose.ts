@@ -6,6 +6,18 @@ export interface Diagnosis {
   remedy?: string;
 }
 
+/** A failure to connect whose cause is known where it happens. */
+export class DiagnosedError extends Error {
+  constructor(readonly diagnosis: Diagnosis) {
+    super(diagnosis.cause);
+  }
+}
+
+export const PROXY_LOGIN: Diagnosis = {
+  cause: 'the proxy wants a password that it knows',
+  remedy: 'Put USER:PASSWORD@ in the URL of the proxy.',
+};
+
 const TLS_FAULTS: [RegExp, Diagnosis][] = [
   [
     /ALTNAME_INVALID/,
@@ -32,6 +44,7 @@ const TLS_FAULTS: [RegExp, Diagnosis][] = [
 
 /** Puts a socket or TLS error in the user's terms. */
 export function diagnose(error: unknown): Diagnosis {
+  if (error instanceof DiagnosedError) return error.diagnosis;
   // With several IP addresses for a name, Node reports all their failures together.
   if (error instanceof AggregateError && error.errors.length > 0) return diagnose(error.errors[0]);
   const code = systemCode(error) ?? '';

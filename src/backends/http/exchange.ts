@@ -1,6 +1,6 @@
 import { request as httpRequest, type Agent, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
 import type { Address } from './address.js';
-import { diagnose, type Diagnosis } from './diagnose.js';
+import { diagnose, PROXY_LOGIN, type Diagnosis } from './diagnose.js';
 
 export interface Message {
   method: string;
@@ -14,6 +14,12 @@ export interface Reply {
   status: number;
   headers: IncomingHttpHeaders;
   body: Buffer;
+}
+
+export interface Route {
+  agent: Agent;
+  /** Set where the request itself goes to a proxy, which passes it on to `origin`. */
+  forwarded?: { origin: string; headers: OutgoingHttpHeaders };
 }
 
 export interface Limits {
@@ -31,7 +37,12 @@ export interface Failure extends Diagnosis {
 }
 
 /** One HTTP request, tried once. It never rejects, and a reply that was cut short is a failure. */
-export function exchange(address: Address, agent: Agent, message: Message, limits: Limits): Promise<Reply | Failure> {
+export function exchange(
+  address: Address,
+  { agent, forwarded }: Route,
+  message: Message,
+  limits: Limits,
+): Promise<Reply | Failure> {
   return new Promise((resolve) => {
     const request = httpRequest({
       agent,
@@ -40,8 +51,12 @@ export function exchange(address: Address, agent: Agent, message: Message, limit
       port: address.port,
       socketPath: address.socketPath,
       method: message.method,
-      path: address.basePath + message.path,
-      headers: { ...message.headers, ...(message.body && { 'content-length': message.body.length }) },
+      path: (forwarded?.origin ?? '') + address.basePath + message.path,
+      headers: {
+        ...message.headers,
+        ...forwarded?.headers,
+        ...(message.body && { 'content-length': message.body.length }),
+      },
       signal: limits.signal,
     });
     let sent = false;
@@ -58,11 +73,13 @@ export function exchange(address: Address, agent: Agent, message: Message, limit
     let timer = setTimeout(giveUp, limits.firstByte);
 
     request.on('socket', (socket) => {
-      if (request.reusedSocket) sent = true;
+      // A plain connection through a proxy is open before the request gets it.
+      if (request.reusedSocket || !(address.secure || socket.connecting)) sent = true;
       else socket.once(address.secure ? 'secureConnect' : 'connect', () => (sent = true));
     });
     request.on('error', (error) => fail('broken', diagnose(error)));
     request.on('response', (response) => {
+      if (forwarded && response.statusCode === 407) return fail('broken', PROXY_LOGIN);
       clearTimeout(timer);
       timer = setTimeout(giveUp, Math.max(0, endsAt - performance.now()));
       const chunks: Buffer[] = [];

@@ -1,12 +1,13 @@
 import { X509Certificate } from 'node:crypto';
 import { readdirSync, readFileSync, statSync } from 'node:fs';
-import type { AgentOptions } from 'node:https';
 import { isIP } from 'node:net';
-import { join } from 'node:path';
-import { checkServerIdentity, createSecureContext } from 'node:tls';
+import { join, resolve } from 'node:path';
+import { checkServerIdentity, createSecureContext, type ConnectionOptions } from 'node:tls';
 import { describeError, KvfsError, systemCode, UsageError } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import { decodeSavedText } from '../../base/text.js';
+import { READ_ONCE, stampOf } from './stamp.js';
 
 export interface TlsOptions {
   /** A PEM file, or a directory of them. It replaces the system's authorities. */
@@ -17,16 +18,55 @@ export interface TlsOptions {
   tlsSkipVerify?: boolean;
 }
 
-/** Reads and checks the TLS files once, so that a wrong one is named before any request. */
-export function loadTls({ caCert, clientCert, clientKey, tlsServerName, tlsSkipVerify }: TlsOptions): AgentOptions {
+type ReadPem = (path: string, flag: string) => string;
+
+/**
+ * Gives the settings for a new connection: the same object until one of the files changes. The files are checked here
+ * first, so that a wrong one is named before any request.
+ */
+export function tlsSource(given: TlsOptions, log: Log): () => ConnectionOptions {
+  // A daemon leaves its working directory.
+  const [caCert, clientCert, clientKey] = [given.caCert, given.clientCert, given.clientKey].map(
+    (path) => path && resolve(path),
+  );
+  const options = { ...given, caCert, clientCert, clientKey };
+  const stampNow = (): string => [caCert, clientCert, clientKey].map((path) => path && stampOf(path)).join();
+  const texts = new Map<string, string>();
+  const read: ReadPem = (path, flag) => {
+    const text = (stampOf(path) === READ_ONCE ? texts.get(path) : undefined) ?? readPem(path, flag);
+    texts.set(path, text);
+    return text;
+  };
+
+  let stamp = stampNow();
+  let current = loadTls(options, read);
+  return () => {
+    const now = stampNow();
+    if (now === stamp) return current;
+    stamp = now;
+    try {
+      current = loadTls(options, read);
+      log.info('read the TLS files again');
+    } catch (error) {
+      // A certificate and its key are replaced one after the other, and do not match in between.
+      log.warn('keeping the previous TLS files', { cause: describeError(error) });
+    }
+    return current;
+  };
+}
+
+function loadTls(
+  { caCert, clientCert, clientKey, tlsServerName, tlsSkipVerify }: TlsOptions,
+  read: ReadPem,
+): ConnectionOptions {
   if ((clientCert === undefined) !== (clientKey === undefined)) {
     throw new UsageError('a client certificate needs its key. Give both --client-cert and --client-key.');
   }
-  const options: AgentOptions = { rejectUnauthorized: tlsSkipVerify !== true };
-  if (caCert !== undefined) options.ca = readCertificates(caCert, '--ca-cert');
+  const options: ConnectionOptions = { rejectUnauthorized: tlsSkipVerify !== true };
+  if (caCert !== undefined) options.ca = readCertificates(caCert, '--ca-cert', read);
   if (clientCert !== undefined && clientKey !== undefined) {
-    options.cert = readCertificates(clientCert, '--client-cert');
-    options.key = readPem(clientKey, '--client-key');
+    options.cert = readCertificates(clientCert, '--client-cert', read);
+    options.key = read(clientKey, '--client-key');
     try {
       createSecureContext({ cert: options.cert, key: options.key });
     } catch (error) {
@@ -46,8 +86,8 @@ export function loadTls({ caCert, clientCert, clientKey, tlsServerName, tlsSkipV
   return options;
 }
 
-function readCertificates(path: string, flag: string): string {
-  const pem = readPem(path, flag);
+function readCertificates(path: string, flag: string, read: ReadPem): string {
+  const pem = read(path, flag);
   try {
     new X509Certificate(pem);
   } catch {

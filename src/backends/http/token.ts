@@ -1,9 +1,9 @@
-import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { readCredentialFile } from '../../base/credential-file.js';
 import { describeError } from '../../base/errors.js';
 import { silentLog, type Log } from '../../base/log.js';
 import { UnauthenticatedError } from '../../store/errors.js';
+import { READ_ONCE, stampOf } from './stamp.js';
 
 /** Gives the current token, or `undefined` if there is none. */
 export type TokenSource = () => Promise<string | undefined>;
@@ -18,7 +18,7 @@ export function tokenSource(file: string | undefined, fixed: string | undefined,
   let token: Promise<string> | undefined;
   return () => {
     const now = stampOf(path);
-    if (token && (now === stamp || now === 'pipe')) return token;
+    if (token && (now === stamp || now === READ_ONCE)) return token;
     stamp = now;
     const previous = token;
     token = readCredentialFile(path, 'token file')
@@ -32,15 +32,6 @@ export function tokenSource(file: string | undefined, fixed: string | undefined,
       });
     return token;
   };
-}
-
-function stampOf(file: string): string | undefined {
-  try {
-    const stats = statSync(file);
-    return stats.isFile() ? `${stats.ino} ${stats.size} ${stats.ctimeMs}` : 'pipe';
-  } catch {
-    return undefined;
-  }
 }
 
 function checked(text: string): string {
