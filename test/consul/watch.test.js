@@ -20,14 +20,18 @@ async function follow(indexes) {
 }
 
 test('an index that goes backwards is a change, and no base to block on', async () => {
-  expect(await follow([10, 10, 4, 4])).toEqual({
-    blockedOn: [null, '10', '10', null, '4'],
-    changes: [true, false, true, false],
+  expect(await follow([10, 11, 4, 4])).toEqual({
+    blockedOn: [null, '10', '11', null, '4'],
+    changes: [true, true, true, false],
   });
 });
 
+test('a query that returns early with the old index, as at a restore, is followed by one that does not block', async () => {
+  expect(await follow([10, 10, 4])).toEqual({ blockedOn: [null, '10', null, '4'], changes: [true, false, true] });
+});
+
 test('an index of 0 is never sent, since it would not block', async () => {
-  expect((await follow([0, 0])).blockedOn).toEqual([null, '1', '1']);
+  expect((await follow([0])).blockedOn).toEqual([null, '1']);
 });
 
 test('after a failure everything counts as changed', async () => {

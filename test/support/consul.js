@@ -4,7 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { findConsul } from './downloads.js';
 import { send } from './http.js';
-import { freePorts, start, until } from './processes.js';
+import { freePorts, output, start, until } from './processes.js';
 
 export const ACLS = { acl: { enabled: true, default_policy: 'deny', tokens: { master: 'root' } } };
 
@@ -52,14 +52,22 @@ export function consulClient(address, prefix = '', token = 'root') {
       const pairs = (await api('GET', `${url('')}?recurse`)) ?? [];
       return Object.fromEntries(pairs.map((pair) => [pair.Key.slice(prefix.length), decode(pair).bytes.toString()]));
     },
-    /** Takes access by key prefix, such as `{ '': 'read', 'app/': 'write' }`; `=key` is one exact key. */
+    /** Runs the official CLI. */
+    cli: async (args, env) =>
+      output(await findConsul(), args, { env: { CONSUL_HTTP_ADDR: address, CONSUL_HTTP_TOKEN: token, ...env } }),
+    /** Takes access by key prefix, such as `{ '': 'read', 'app/': 'write' }`, or rules as text. `=key` is one exact key. */
     async createToken(access) {
       const rule = ([key, policy]) =>
         `${key.startsWith('=') ? 'key' : 'key_prefix'} "${prefix}${key.replace(/^=/, '')}" { policy = "${policy}" }`;
-      const Rules = Object.entries(access).map(rule).join('\n');
-      const { ID } = await api('PUT', 'acl/policy', { Name: randomUUID(), Rules });
+      const rulesOf = (given) => (typeof given === 'string' ? given : Object.entries(given).map(rule).join('\n'));
+      const Name = randomUUID();
+      const { ID } = await api('PUT', 'acl/policy', { Name, Rules: rulesOf(access) });
       const { SecretID, AccessorID } = await api('PUT', 'acl/token', { Policies: [{ ID }] });
-      return { secret: SecretID, revoke: () => api('DELETE', `acl/token/${AccessorID}`) };
+      return {
+        secret: SecretID,
+        change: (other) => api('PUT', `acl/policy/${ID}`, { Name, Rules: rulesOf(other) }),
+        revoke: () => api('DELETE', `acl/token/${AccessorID}`),
+      };
     },
   };
   return client;
@@ -77,6 +85,7 @@ async function startAgent(flags, config, [http, https, serf, server]) {
     agent,
     address: `http://127.0.0.1:${http}`,
     secureAddress: `https://127.0.0.1:${https}`,
+    gossipAddress: `127.0.0.1:${serf}`,
     raftAddress: `127.0.0.1:${server}`,
     async stop() {
       await agent.stop('SIGKILL');
@@ -85,17 +94,14 @@ async function startAgent(flags, config, [http, https, serf, server]) {
   };
 }
 
-/** Starts the agents that `launch` gives, and waits until they take writes. */
-async function whenServing(launch) {
+/** Starts the agents that `launch` gives, and waits until they take writes, or pass another `test`. */
+async function whenServing(launch, test = (client) => client.remove('ready')) {
   for (let attempt = 1; ; attempt++) {
     const servers = await launch();
-    const takesWrites = ({ address }) =>
-      consulClient(address)
-        .remove('ready')
-        .catch(() => false);
+    const isServing = ({ address }) => test(consulClient(address)).catch(() => false);
     const failed = () => servers.find(({ agent }) => !agent.isRunning());
     try {
-      for (const server of servers) await until(() => failed() || takesWrites(server), 'Consul to start', 60_000);
+      for (const server of servers) await until(() => failed() || isServing(server), 'Consul to start', 60_000);
       if (!failed()) return servers;
       throw new Error(`Consul ended: ${failed().agent.stdout}${failed().agent.stderr}`);
     } catch (error) {
@@ -108,6 +114,13 @@ async function whenServing(launch) {
 
 export async function startConsul(config = {}) {
   return (await whenServing(async () => [await startAgent(['-dev'], config, await freePorts(4))]))[0];
+}
+
+/** An agent that is no server, and passes requests on to `server`. */
+export async function startClientAgent(server, config = {}) {
+  const joining = { retry_join: [server.gossipAddress], retry_interval: '200ms', disable_coordinates: true, ...config };
+  const launch = async () => [await startAgent(['-node', `client-${randomUUID()}`], joining, await freePorts(4))];
+  return (await whenServing(launch, (client) => client.api('GET', 'status/leader')))[0];
 }
 
 export function startConsulCluster() {

@@ -57,11 +57,11 @@ export async function startProxy(target, { delay = 0 } = {}) {
   return proxy;
 }
 
-/** The operations of a Consul request that could change a key. kvfs's permission probe has an impossible index. */
+/** The operations of a Consul request that could change a key. */
 export function consulWrites({ method, url, body }) {
   if (method === 'GET') return [];
   if (!url.startsWith('/v1/txn')) return [{ Verb: method, Key: decodeURIComponent(url.slice(7).split('?')[0]) }];
   return JSON.parse(body)
     .map(({ KV }) => KV)
-    .filter(({ Verb, Index }) => !/^(get|check)/.test(Verb) && Index !== Number.MAX_SAFE_INTEGER);
+    .filter(({ Verb }) => !/^(get|check)/.test(Verb));
 }

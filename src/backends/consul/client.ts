@@ -1,25 +1,28 @@
 import { EventEmitter } from 'node:events';
 import type { OutgoingHttpHeaders } from 'node:http';
 import Consul from 'consul';
-import { quote } from '../../base/quote.js';
-import { DeniedError, RejectedError, TooLargeError, UnauthenticatedError, UncertainError } from '../../store/errors.js';
+import { RejectedError, UncertainError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
 import { HttpClient, type Request } from '../http/client.js';
 import type { Reply } from '../http/exchange.js';
+import { PROBE_KEY } from './pairs.js';
+import { Consistency, type Mode } from './consistency.js';
+import { errorFor, explain, notConsul } from './errors.js';
+import { fieldsOf, homeIn, type ScopeFields } from './scope.js';
 import { resolveSettings, type ConsulOptions, type ConsulSettings } from './settings.js';
 
 /*
  * The `consul` package builds the requests, and this file works round its faults:
  * - its transport has no failover, hangs on a reply that is cut short, and cannot say whether a write was sent;
  * - it rounds 64-bit flags, in both directions;
- * - it has no namespace option, and its types lack half of its options.
+ * - it has no namespace option and no call for tokens, and its types lack half of its options.
  */
 
 type Parameters = Record<string, unknown>;
 
 /** One operation of a transaction. */
-export interface Operation {
-  Verb: 'get' | 'get-tree' | 'check-index' | 'cas' | 'delete-cas';
+export interface Operation extends ScopeFields {
+  Verb: 'get' | 'get-tree' | 'check-index' | 'check-not-exists' | 'cas' | 'delete-cas';
   Key: string;
   Value?: Buffer;
   Flags?: string;
@@ -29,7 +32,6 @@ export interface Operation {
 /** The calls that kvfs makes. */
 export interface Api {
   kv: Record<'get' | 'keys' | 'set', (parameters: Parameters) => Promise<unknown>>;
-  acl: { replication(parameters: Parameters): Promise<unknown> };
   transaction: { create(operations: { KV: Operation }[], parameters: Parameters): Promise<unknown> };
 }
 
@@ -60,36 +62,35 @@ export interface Answer<Body> {
   status: number;
   /** The Raft index of what was read. */
   index: string | undefined;
+  /** Consul says that it left out keys which the token may not read. Before 1.11, and without a token, it never says so. */
+  filtered: boolean;
   /** `undefined` for a 404. */
   body: Body | undefined;
 }
 
-export type Sending = Pick<Request, 'repeatable' | 'maxBytes' | 'longPoll'>;
+export interface Sending extends Pick<Request, 'repeatable' | 'maxBytes' | 'longPoll'> {
+  /** Overrides `--consistency`. */
+  mode?: Mode;
+}
 
 // Within a JSON string a quote is always escaped, so this matches only the field itself.
 const FLAGS_NUMBER = /"Flags": ?(\d+)/g;
-/** Errors that Consul gives before it proposes a write to Raft. */
-const NOT_PROPOSED = /No cluster leader|No known Consul servers|No path to datacenter|rate limit exceeded/i;
 
 export class ConsulClient {
   readonly #settings: ConsulSettings;
-  readonly #consistency: ConsulOptions['consistency'];
+  readonly #consistency: Consistency;
   readonly #http: HttpClient;
   readonly #api: Api;
+  #isScopeProven: boolean;
+  #home: { token: string; fields: ScopeFields } | undefined;
 
   constructor(options: ConsulOptions) {
     this.#settings = resolveSettings(options);
-    this.#consistency = options.consistency;
-    this.#http = new HttpClient(
-      {
-        name: 'Consul',
-        addresses: this.#settings.addresses,
-        tls: this.#settings.tls,
-        hint: 'Start an agent, set --address, or try --backend memory.',
-        explain: (reply) => ({ cause: excerpt(reply), refused: NOT_PROPOSED.test(excerpt(reply)) }),
-      },
-      options,
-    );
+    const { addresses, tls, scope } = this.#settings;
+    this.#consistency = new Consistency(options.consistency);
+    this.#isScopeProven = Object.keys(fieldsOf(scope)).length === 0;
+    const hint = 'Start an agent, set --address, or try --backend memory.';
+    this.#http = new HttpClient({ name: 'Consul', addresses, tls, hint, explain }, options);
     const encoders = { 'application/json': encodeOperations };
     this.#api = new RequestBuilder({ encoders } as object) as unknown as Api;
   }
@@ -101,57 +102,107 @@ export class ConsulClient {
   /** Flags are decimal strings on this side. Throws for any status but 200, 404 and 409. */
   async request<Body>(make: Make, sending: Sending, call: Call): Promise<Answer<Body>> {
     const token = await this.#settings.token();
-    const reply = await this.#send(make, sending, call, token);
-    const index = reply.headers['x-consul-index'] as string | undefined;
+    if (!this.#isScopeProven) await this.#proveScope(token, call);
+    const reply = await (sending.repeatable
+      ? this.#read(make, sending, call, token)
+      : this.#send(make, sending, call, token).finally(() => this.#consistency.wrote()));
+    const { status, headers } = reply;
+    const index = headers['x-consul-index'] as string | undefined;
+    const filtered = headers['x-consul-results-filtered-by-acls'] === 'true';
     // Anything can answer 404. Only with an index is it Consul's word that there is no such key.
-    if (reply.status === 404 && index !== undefined) return { status: 404, index, body: undefined };
-    if (reply.status !== 200 && reply.status !== 409) throw this.#errorFor(reply, token);
+    if (status === 404 && index !== undefined) return { status, index, filtered, body: undefined };
+    if (status !== 200 && status !== 409) throw errorFor(reply, this.label, Boolean(token));
     try {
-      return {
-        status: reply.status,
-        index,
-        body: JSON.parse(reply.body.toString().replace(FLAGS_NUMBER, '"Flags":"$1"')) as Body,
-      };
+      const body = JSON.parse(reply.body.toString().replace(FLAGS_NUMBER, '"Flags":"$1"')) as Body;
+      return { status, index, filtered, body };
     } catch {
-      throw sending.repeatable ? this.notConsul() : new UncertainError(`${this.label} sent a reply that is not JSON`);
+      throw this.unintelligible(sending);
     }
   }
 
-  /** False only on Consul's word that it enforces no ACLs. */
-  async enforcesAcls(call: Call): Promise<boolean> {
-    const reply = await this.#send((api, common) => api.acl.replication(common), { repeatable: true }, call, undefined);
-    return !(reply.status === 401 && reply.body.includes('ACL support disabled'));
+  /**
+   * A transaction takes its namespace and partition only from each operation: neither from the URL nor, as every other
+   * request does, from the token.
+   */
+  async transaction<Body>(operations: readonly Operation[], sending: Sending, call: Call): Promise<Answer<Body>> {
+    const fields = await this.#scopeFields(call);
+    const scoped = operations.map((operation) => ({ KV: { ...operation, ...fields } }));
+    return this.request((api, common) => api.transaction.create(scoped, common), sending, call);
   }
 
-  notConsul(): Error {
-    return new RejectedError(`${this.label} does not answer as Consul's HTTP API does. Check --address.`);
+  /** The error for a reply that Consul would not give. A write may have landed all the same. */
+  unintelligible({ repeatable }: Sending): Error {
+    return repeatable
+      ? notConsul(this.label)
+      : new UncertainError(`${this.label} answers a write without saying whether it was stored`);
   }
 
   close(): void {
     this.#http.close();
   }
 
-  #send(make: Make, sending: Sending, call: Call, token: string | undefined): Promise<Reply> {
-    const ctx = new Context(({ req, body }) =>
-      this.#http.send(
-        { ...sending, method: req.method, path: this.#scoped(req.path), headers: this.#headers(req.headers), body },
-        call,
-      ),
-    );
-    const consistent =
-      sending.repeatable &&
-      (this.#consistency === 'consistent' || (call.maxAge === 0 && this.#consistency === 'stale'));
-    const stale = sending.repeatable && this.#consistency === 'stale';
-    return make(this.#api, { ctx, token, consistent, stale }) as Promise<Reply>;
+  async #read(make: Make, sending: Sending, call: Call, token: string | undefined): Promise<Reply> {
+    const isWatch = sending.longPoll !== undefined;
+    const mode = sending.mode ?? this.#consistency.modeFor(call, isWatch);
+    const reply = await this.#send(make, { ...sending, mode }, call, token);
+    const isTooOld = mode === 'stale' && !isWatch && this.#consistency.isBehind(reply);
+    return isTooOld ? this.#send(make, { ...sending, mode: 'default' }, call, token) : reply;
   }
 
-  #scoped(path: string): string {
-    const scope = Object.entries(this.#settings.scope).filter(
-      (pair): pair is [string, string] => pair[1] !== undefined,
-    );
-    return scope.length === 0
-      ? path
-      : `${path}${path.includes('?') ? '&' : '?'}${new URLSearchParams(scope).toString()}`;
+  /**
+   * A server without namespaces ignores one in a transaction, and a server without partitions ignores one in a URL.
+   * Either would use the default instead. Each refuses the other form, so both are tried before any is relied on.
+   */
+  async #proveScope(token: string | undefined, call: Call): Promise<void> {
+    const fields = fieldsOf(this.#settings.scope);
+    const ask = (make: Make): Promise<Reply> => this.#read(make, { repeatable: true }, call, token);
+    const byUrl = await ask((api, common) => api.kv.get({ ...common, key: PROBE_KEY }));
+    if (![200, 403, 404].includes(byUrl.status)) throw errorFor(byUrl, this.label, Boolean(token));
+    if (fields.Partition !== undefined) {
+      const probe = [{ KV: { Verb: 'get' as const, Key: PROBE_KEY, ...fields } }];
+      if ((await ask((api, common) => api.transaction.create(probe, common))).status === 400)
+        throw new RejectedError(`${this.label} has no admin partitions. Remove --partition or CONSUL_PARTITION.`);
+    }
+    this.#isScopeProven = true;
+  }
+
+  async #scopeFields(call: Call): Promise<ScopeFields> {
+    const { scope } = this.#settings;
+    const token = await this.#settings.token();
+    if (token === undefined || (scope.namespace && scope.partition)) return fieldsOf(scope);
+    const home = this.#home?.token === token ? this.#home.fields : await this.#askHomeOf(token, call);
+    return fieldsOf({ namespace: scope.namespace ?? home.Namespace, partition: scope.partition ?? home.Partition });
+  }
+
+  /** Only Consul Enterprise names the namespace and partition that a token belongs to. */
+  async #askHomeOf(token: string, call: Call): Promise<ScopeFields> {
+    const { datacenter, scope } = this.#settings;
+    const mode = this.#consistency.modeFor(call, false);
+    const path = withQuery('/v1/acl/token/self', {
+      [mode]: mode === 'default' ? undefined : '1',
+      dc: datacenter,
+      partition: scope.partition,
+    });
+    const headers = this.#headers({ 'x-consul-token': token });
+    const { status, body } = await this.#http.send({ method: 'GET', path, headers, repeatable: true }, call);
+    const fields = status === 200 ? homeIn(body) : {};
+    // A token that is refused now may be known a moment later.
+    if (status !== 403) this.#home = { token, fields };
+    return fields;
+  }
+
+  #send(make: Make, { mode, ...sending }: Sending, call: Call, token: string | undefined): Promise<Reply> {
+    const { datacenter, scope } = this.#settings;
+    const ctx = new Context(({ req, body }) => {
+      const path = withQuery(req.path, { dc: datacenter, ns: scope.namespace, partition: scope.partition });
+      return this.#http.send({ ...sending, method: req.method, path, headers: this.#headers(req.headers), body }, call);
+    });
+    return make(this.#api, {
+      ctx,
+      token,
+      consistent: mode === 'consistent',
+      stale: mode === 'stale',
+    }) as Promise<Reply>;
   }
 
   #headers(built: OutgoingHttpHeaders): OutgoingHttpHeaders {
@@ -162,26 +213,11 @@ export class ConsulClient {
       authorization: `Basic ${Buffer.from(basicAuth.includes(':') ? basicAuth : `${basicAuth}:`).toString('base64')}`,
     };
   }
+}
 
-  #errorFor(reply: Reply, token: string | undefined): Error {
-    const text = reply.body.toString();
-    if (reply.status === 403 && text.includes('ACL not found')) {
-      return new UnauthenticatedError(
-        `${this.label} does not know the token. Check --token-file or CONSUL_HTTP_TOKEN.`,
-      );
-    }
-    if (reply.status === 403) {
-      const advice = token ? "Check the token's policy." : 'Give a token with --token-file or CONSUL_HTTP_TOKEN.';
-      return new DeniedError(`${this.label} denies permission. ${advice}`);
-    }
-    if (reply.status === 401) return new UnauthenticatedError(`${this.label} wants a password. Set CONSUL_HTTP_AUTH.`);
-    if (reply.status === 413) return new TooLargeError(`the value is larger than ${this.label} accepts`);
-    if (text.includes('HTTP request to an HTTPS server'))
-      return new RejectedError(`${this.label} expects TLS. Use https:// in --address.`);
-    return reply.status === 400
-      ? new RejectedError(`${this.label} rejects the request (${excerpt(reply)})`)
-      : this.notConsul();
-  }
+function withQuery(path: string, parameters: Record<string, string | undefined>): string {
+  const given = Object.entries(parameters).filter((pair): pair is [string, string] => pair[1] !== undefined);
+  return given.length === 0 ? path : `${path}${path.includes('?') ? '&' : '?'}${new URLSearchParams(given).toString()}`;
 }
 
 /** A transaction's body. Flags go in as exact numbers, and base64 needs no slow search for what to escape. */
@@ -194,10 +230,4 @@ function encodeOperations(operations: readonly { KV: Operation }[]): Buffer {
   const body = Buffer.allocUnsafe(pieces.reduce((length, piece) => length + Buffer.byteLength(piece), 0));
   pieces.reduce((offset, piece) => offset + body.write(piece, offset), 0);
   return body;
-}
-
-/** The start of one of Consul's plain-text errors. A proxy's error page could echo the request, so it is left out. */
-function excerpt({ body, headers }: Reply): string {
-  const plain = (headers['content-type'] ?? 'text/plain').startsWith('text/plain') && body.length > 0;
-  return plain ? quote(body.toString('utf8', 0, 160).split('\n')[0] ?? '') : 'no reason given';
 }

@@ -36,3 +36,11 @@ export const IMPOSSIBLE_INDEX = Number.MAX_SAFE_INTEGER;
 export function fitsInUrl(key: string): boolean {
   return !/^\/|\/\/|(^|\/)\.\.?(\/|$)|(?! )[\p{C}\p{Z}]/u.test(key);
 }
+
+/** No version of Consul refuses such a key in a URL. Since 1.21.5 each has its own rules for the others. */
+export function isPlainKey(key: string): boolean {
+  return /^[\w,./-]{0,1024}$/.test(key) && !key.includes('..') && fitsInUrl(key);
+}
+
+/** Stands in where a request needs a key and any will do, as for the root. It is only ever read. */
+export const PROBE_KEY = '.kvfs';

@@ -3,11 +3,13 @@ import type { ConnectionOptions } from '../http/client.js';
 import type { TlsOptions } from '../http/tls.js';
 import { tokenSource, type TokenSource } from '../http/token.js';
 import { booleanVariable, variable } from '../http/variables.js';
+import type { Mode } from './consistency.js';
+import type { Scope } from './scope.js';
 
 export interface ConsulOptions extends ConnectionOptions {
   datacenter?: string;
   partition?: string;
-  consistency?: 'default' | 'consistent' | 'stale';
+  consistency?: Mode;
 }
 
 export interface ConsulSettings {
@@ -16,8 +18,8 @@ export interface ConsulSettings {
   token: TokenSource;
   /** `user:password` for a proxy in front of Consul. */
   basicAuth: string | undefined;
-  /** Query parameters for every request. */
-  scope: Record<string, string | undefined>;
+  datacenter: string | undefined;
+  scope: Scope;
 }
 
 /** Fills in what the options leave out from the variables of the `consul` CLI. */
@@ -26,7 +28,10 @@ export function resolveSettings({ env = process.env, ...options }: ConsulOptions
   const addresses = options.address?.length ? options.address : [variable(env, 'CONSUL_HTTP_ADDR') ?? '127.0.0.1:8500'];
   const tokenFile = options.tokenFile ?? (options.token ? undefined : variable(env, 'CONSUL_HTTP_TOKEN_FILE'));
   return {
-    addresses: addresses.map((text) => parseAddress(text, { secure, port: 8500 })),
+    // As in the CLI, `http://` does not take back the TLS that the variable asks for.
+    addresses: addresses.map((text) =>
+      parseAddress(secure ? text.replace(/^\s*http:\/\//i, 'https://') : text, { secure, port: 8500 }),
+    ),
     tls: {
       caCert: options.caCert ?? variable(env, 'CONSUL_CACERT', 'CONSUL_CAPATH'),
       clientCert: options.clientCert ?? variable(env, 'CONSUL_CLIENT_CERT'),
@@ -36,10 +41,10 @@ export function resolveSettings({ env = process.env, ...options }: ConsulOptions
     },
     token: tokenSource(tokenFile, options.token ?? variable(env, 'CONSUL_HTTP_TOKEN'), options.log),
     basicAuth: variable(env, 'CONSUL_HTTP_AUTH'),
+    datacenter: options.datacenter,
     scope: {
-      dc: options.datacenter,
-      ns: options.namespace ?? variable(env, 'CONSUL_NAMESPACE'),
-      partition: options.partition ?? variable(env, 'CONSUL_PARTITION'),
+      namespace: (options.namespace ?? variable(env, 'CONSUL_NAMESPACE')) || undefined,
+      partition: (options.partition ?? variable(env, 'CONSUL_PARTITION')) || undefined,
     },
   };
 }
