@@ -17,7 +17,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { describeError, KvfsError, systemCode } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
-import type { Folder } from '../tree/snapshot.js';
+import type { Folder } from '../tree/folder.js';
+import { readEarlier } from './earlier.js';
 import { LIST_SUFFIX, removeGeneration, writeGeneration, type Generation, type Permissions } from './generation.js';
 
 /** The kubelet's name for it, which reloaders such as Viper's watch for. */
@@ -68,6 +69,17 @@ export class SyncDirectory {
   /** Whether it holds a set of files, from this run or an earlier one. */
   get isFilled(): boolean {
     return this.#target(CURRENT) !== undefined;
+  }
+
+  /** The set that is there at start. One that cannot be read is no reason not to write a new one. */
+  earlier(): Folder | undefined {
+    const live = this.#target(CURRENT);
+    try {
+      return live === undefined ? undefined : readEarlier(join(this.path, live));
+    } catch (error) {
+      this.#log.warn('cannot read the earlier files', { path: this.path, cause: describeError(error) });
+      return undefined;
+    }
   }
 
   async publish(root: Folder): Promise<void> {

@@ -20,7 +20,8 @@ import { join } from 'node:path';
 import { setImmediate as yieldToOthers } from 'node:timers/promises';
 import { describeError, systemCode } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { sameFile, type Folder } from '../tree/snapshot.js';
+import type { Folder } from '../tree/folder.js';
+import { sameFile } from '../tree/snapshot.js';
 
 /**
  * A generation is one complete set of files in a directory of its own. Beside it, `NAME.files` lists what kvfs put there,
@@ -80,19 +81,27 @@ export async function writeGeneration(
   return { path, root, completedAt: lstatSync(path + LIST_SUFFIX).mtimeMs };
 }
 
-/** Removes what kvfs made. False if other files, or files that were changed since, are left there. */
-export async function removeGeneration(path: string): Promise<boolean> {
+/** The paths that kvfs put in a generation, and when it had written the last. */
+export function readList(path: string): { own: Set<string>; completedAt: number } {
   const list = readFileSync(path + LIST_SUFFIX, 'utf8');
   const completedAt = list.endsWith('\n') ? lstatSync(path + LIST_SUFFIX).mtimeMs : Infinity;
+  // A crash while the list was being written leaves it cut short, and no generation.
+  const exists = lstatSync(path, { throwIfNoEntry: false })?.isDirectory();
+  return { own: new Set(exists ? (JSON.parse(list) as string[]) : []), completedAt };
+}
+
+/** Removes what kvfs made. False if other files, or files that were changed since, are left there. */
+export async function removeGeneration(path: string): Promise<boolean> {
+  const { own, completedAt } = readList(path);
   let calls = 0;
 
   // Going by what is there, and not by the list, never follows a symlink that someone has planted.
-  async function empty(relative: string, own: Set<string>): Promise<boolean> {
+  async function empty(relative: string): Promise<boolean> {
     let isEmpty = true;
     for (const item of readdirSync(join(path, relative), { withFileTypes: true })) {
       const name = join(relative, item.name);
       if (!own.has(name)) isEmpty = false;
-      else if (item.isDirectory()) isEmpty = (await empty(name, own)) && isEmpty;
+      else if (item.isDirectory()) isEmpty = (await empty(name)) && isEmpty;
       else if (item.isFile() && lstatSync(join(path, name)).mtimeMs <= completedAt) unlinkSync(join(path, name));
       else isEmpty = false;
       if (++calls % TURN === 0) await yieldToOthers();
@@ -102,7 +111,7 @@ export async function removeGeneration(path: string): Promise<boolean> {
   }
 
   const exists = lstatSync(path, { throwIfNoEntry: false })?.isDirectory();
-  const isGone = !exists || (await empty('', new Set(JSON.parse(list) as string[])));
+  const isGone = !exists || (await empty(''));
   rmSync(path + LIST_SUFFIX);
   return isGone;
 }

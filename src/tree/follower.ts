@@ -1,7 +1,9 @@
 import { describeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { KvStore } from '../store/store.js';
-import { changedPaths, takeSnapshot, type Folder } from './snapshot.js';
+import { isRefusal } from './failures.js';
+import type { Folder } from './folder.js';
+import { changedPaths, takeSnapshot } from './snapshot.js';
 
 export interface FollowOptions {
   timeout: number;
@@ -9,6 +11,8 @@ export interface FollowOptions {
   interval: number;
   values: boolean;
   log: Log;
+  /** Gives the files that an earlier run left, if any. */
+  earlier?: () => Folder | undefined;
   /** Gets the first snapshot, and each that differs. If it throws, the same change is offered again. */
   apply: (root: Folder, changed: string[], isFirst: boolean) => Promise<void> | void;
 }
@@ -24,7 +28,8 @@ export class Follower {
 
   readonly #store: KvStore;
   readonly #options: FollowOptions;
-  readonly #warned = new Set<string>();
+  /** The keys and directories that cannot be read, and why. */
+  readonly #skipped = new Map<string, Error>();
   #root: Folder | undefined;
   #thoroughAt = performance.now();
 
@@ -33,15 +38,29 @@ export class Follower {
     this.#options = options;
   }
 
+  /** The names that the snapshot lacks, or has an old copy of, although the token is not refused them. */
+  get failing(): string[] {
+    return [...this.#skipped].filter(([, error]) => !isRefusal(error)).map(([key]) => key);
+  }
+
   async update(progress?: (files: number) => void): Promise<void> {
     const { timeout, values, log, apply } = this.#options;
     const thorough = performance.now() - this.#thoroughAt >= THOROUGH_EVERY;
     if (thorough) this.#thoroughAt = performance.now();
-    const skipped = (key: string, error: Error): void => {
-      if (!this.#warned.has(key)) log.warn('left out a key', { key, cause: describeError(error) });
-      this.#warned.add(key);
+    const recovered = new Set(this.#skipped.keys());
+    const skipped = (key: string, error: Error, isKept: boolean): void => {
+      const message = isKept ? 'cannot read a key, and keeping its last good copy' : 'left out a key';
+      if (!this.#skipped.has(key)) log.warn(message, { key, cause: describeError(error) });
+      this.#skipped.set(key, error);
+      recovered.delete(key);
     };
-    const root = await takeSnapshot(this.#store, this.#root, { timeout, values, thorough, skipped, progress });
+    const earlier = this.#root ? undefined : this.#options.earlier?.();
+    const root = await takeSnapshot(this.#store, this.#root, { timeout, values, thorough, earlier, skipped, progress });
+    // Any other pass leaves out the folders that have not moved, so its silence about a key says nothing.
+    for (const key of thorough || !this.#store.watch ? recovered : []) {
+      this.#skipped.delete(key);
+      log.info('a key no longer fails', { key });
+    }
     const changed = changedPaths(this.#root, root);
     if (changed.length > 0 || !this.#root) await apply(root, changed, !this.#root);
     this.#root = root;

@@ -1,17 +1,11 @@
 import pLimit from 'p-limit';
 import { MiB } from '../base/units.js';
 import { callWithin } from '../store/call.js';
-import { DeniedError, InvalidKeyError } from '../store/errors.js';
 import { nameIn } from '../store/keys.js';
 import type { Call, Entry, KvStore, Listing, Scan } from '../store/store.js';
+import { Failures, isRefusal } from './failures.js';
+import { restoreLost, type File, type Folder } from './folder.js';
 import { childrenOf, type Child } from './tree.js';
-
-/** A directory and all below it, by file name. An unchanged one is the same object in the next snapshot. */
-export interface Folder {
-  readonly version: string | undefined;
-  readonly files: ReadonlyMap<string, Entry>;
-  readonly folders: ReadonlyMap<string, Folder>;
-}
 
 export interface SnapshotOptions {
   /** For each request, in ms. */
@@ -20,8 +14,10 @@ export interface SnapshotOptions {
   values: boolean;
   /** Looks into folders whose version has not moved too, since a policy may have changed. */
   thorough: boolean;
-  /** Hears of a key that the token may not read, or that the store cannot address. It is left out. */
-  skipped: (key: string, error: Error) => void;
+  /** What an earlier run left, to fall back on where there is no previous snapshot. */
+  earlier?: Folder;
+  /** Hears of a key or directory that cannot be read. It keeps its last good files, or else is left out. */
+  skipped: (key: string, error: Error, isKept: boolean) => void;
   progress?: (files: number) => void;
 }
 
@@ -43,33 +39,30 @@ export async function takeSnapshot(
   const ask = <T>(request: (call: Call) => Promise<T>): Promise<T> => limit(() => request(callWithin(options.timeout)));
   let { thorough } = options;
   let count = 0;
-  let firstSkipped: Error | undefined;
-
-  const skip =
-    (key: string) =>
-    (error: unknown): undefined => {
-      if (!(error instanceof DeniedError || error instanceof InvalidKeyError)) throw error;
-      firstSkipped ??= error;
-      options.skipped(key, error);
-    };
+  const first = await ask((call) => store.list('', call));
+  const failures = new Failures({ isAtomic: first.version !== undefined, hasCopies: previous !== undefined });
+  const skip = (key: string) => (error: unknown) => failures.note(key, error);
+  /** One bad key fails a batch. Reading each alone finds which. */
+  const skipBatch = (error: unknown): undefined => {
+    if (!failures.isLocal(error)) throw error;
+  };
 
   async function readFiles(
     dir: string,
     batch: Child[],
     listing: Listing,
     before: Folder | undefined,
-  ): Promise<[string, Entry][]> {
+  ): Promise<[string, File][]> {
     const listed = (key: string): Entry | undefined => listing.entries?.get(key.slice(dir.length));
     const known = new Map(
       batch.filter(({ key }) => !listed(key)).map(({ key, name }) => [key, before?.files.get(name)]),
     );
-    const many =
-      known.size > 1 ? await ask(async (call) => store.getMany?.(known, call)).catch(deniedAsMissing) : undefined;
+    const many = known.size > 1 ? await ask(async (call) => store.getMany?.(known, call)).catch(skipBatch) : undefined;
     const files = await Promise.all(
-      batch.map(async ({ key, name }): Promise<[string, Entry][]> => {
+      batch.map(async ({ key, name }): Promise<[string, File][]> => {
         const entry = listed(key) ?? many?.get(key) ?? (await ask((call) => store.get(key, call)).catch(skip(key)));
         if (!entry || (key === dir && entry.value.length === 0 && entry !== known.get(key))) return [];
-        return [[name, options.values ? entry : { ...entry, value: NO_VALUE }]];
+        return [[name, { ...entry, key, failure: undefined, value: options.values ? entry.value : NO_VALUE }]];
       }),
     );
     options.progress?.((count += batch.length));
@@ -95,13 +88,12 @@ export async function takeSnapshot(
     return { version: listing.version, files: new Map(read.flat()), folders: new Map(folders.flat()) };
   }
 
-  try {
+  async function readTree(): Promise<Folder> {
     let root = previous;
-    let listing = await ask((call) => store.list('', call));
+    let listing = first;
     for (let pass = 1; ; pass++) {
       const before = root;
       root = await readFolder('', listing, before);
-      if (firstSkipped && sizeOf(root) === 0) throw firstSkipped;
       if (root === before || root.version === undefined || !options.values) return root;
 
       // That took many requests. If the tree moved meanwhile, they may show a transaction in part.
@@ -112,14 +104,36 @@ export async function takeSnapshot(
       if (pass === PASSES) return root;
       thorough = false;
     }
+  }
+
+  const kept = new Set<string>();
+  /** A listing may leave out what the token may not read. Only the answer for the key itself proves that it is gone. */
+  async function keepUnlessGone(file: File): Promise<File | undefined> {
+    const { key } = file;
+    if (failures.covering(key) === undefined) {
+      if (isRefusal(file.failure) && !options.thorough) failures.note(key, file.failure);
+      else await ask((call) => store.get(key, call)).catch(skip(key));
+    }
+    const failed = failures.covering(key);
+    if (failed === undefined) return undefined;
+    const failure = failures.byKey.get(failed);
+    // An earlier run may have had another token or prefix, and what this one is refused must not stay for ever.
+    if (!previous && isRefusal(failure)) return undefined;
+    kept.add(failed);
+    return { ...file, failure };
+  }
+
+  try {
+    const read = await readTree();
+    const last = previous ?? options.earlier;
+    const root = (last && (await restoreLost(last, read, keepUnlessGone))) ?? read;
+    for (const [key, error] of failures.byKey) options.skipped(key, error, kept.has(key));
+    const [firstFailure] = failures.byKey.values();
+    if (firstFailure && sizeOf(root) === 0) throw firstFailure;
+    return root;
   } finally {
     limit.clearQueue();
   }
-}
-
-/** One denied key fails a batch. Reading each alone finds which. */
-function deniedAsMissing(error: unknown): undefined {
-  if (!(error instanceof DeniedError || error instanceof InvalidKeyError)) throw error;
 }
 
 function sizeOf({ files, folders }: Folder): number {
@@ -136,11 +150,11 @@ function folderOf(dir: string, scan: Scan): Folder {
     const name = nameIn(dir, key);
     groups.set(name, (groups.get(name) ?? new Map<string, Entry | undefined>()).set(key, entry));
   }
-  const [files, folders] = [new Map<string, Entry>(), new Map<string, Folder>()];
+  const [files, folders] = [new Map<string, File>(), new Map<string, Folder>()];
   for (const { name, key, isDirectory } of childrenOf(dir, [...groups.keys()])) {
     const entry = scan.get(key);
     if (isDirectory) folders.set(name, folderOf(key, groups.get(key.slice(dir.length)) as Scan));
-    else if (entry && (key !== dir || entry.value.length > 0)) files.set(name, entry);
+    else if (entry && (key !== dir || entry.value.length > 0)) files.set(name, { ...entry, key });
   }
   return { version: undefined, files, folders };
 }

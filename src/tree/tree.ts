@@ -1,9 +1,9 @@
-import { DeniedError, InvalidKeyError, orDenial } from '../store/errors.js';
+import { DeniedError, InvalidKeyError, isOutage, orDenial } from '../store/errors.js';
 import { dirOf } from '../store/keys.js';
 import { hasChildren, type Call, type Entry, type KvStore } from '../store/store.js';
-import { isPlainPath, nameOf, segmentOf, type Segment } from './names.js';
+import { CONTROL_NAME, isPlainPath, nameOf, segmentOf, type Segment } from './names.js';
 
-export type Readable = Pick<KvStore, 'get' | 'list' | 'hasChildren'>;
+export type Readable = Pick<KvStore, 'get' | 'list' | 'hasChildren' | 'checkWrite'>;
 
 /** What a path stands for, whether or not anything is there. As a directory it is `key` and a slash. */
 export interface Location {
@@ -65,11 +65,38 @@ export async function lookUp(
   const entry = await orDenial(store.get(key, call));
   if (entry instanceof DeniedError) {
     if (await isListed(store, key, call)) return { kind: 'file' };
-    if (!(isDirectory instanceof DeniedError)) throw entry;
+    if (!(isDirectory instanceof DeniedError) || (await isWritable(store, key, call))) throw entry;
   } else if (entry) {
     return isMarker(key) && entry.value.length === 0 ? undefined : { kind: 'file', entry };
   }
-  return isDirectory instanceof DeniedError && !shadowed ? { kind: 'opaque', denial: isDirectory } : undefined;
+  if (shadowed) return undefined;
+  const denial = isDirectory instanceof DeniedError ? isDirectory : await denialBelow(store, key, call);
+  return denial && { kind: 'opaque', denial };
+}
+
+/**
+ * A rule that denies `key/` hides that directory from listings, and leaves `key` itself missing. A token for `key` alone
+ * is denied `key/` too, but then also the names beside it.
+ */
+async function denialBelow(store: Readable, key: string, call: Call): Promise<DeniedError | undefined> {
+  const denialOf = async (probe: string): Promise<DeniedError | undefined> => {
+    const answer = await orDenial(store.get(probe, call));
+    return answer instanceof DeniedError ? answer : undefined;
+  };
+  const denial = await denialOf(`${key}/`);
+  return denial && !(await denialOf(dirOf(key) + CONTROL_NAME)) ? denial : undefined;
+}
+
+/** A name that the token may write is meant as a file. Taken for a directory, it would fail a save with EISDIR. */
+async function isWritable(store: Readable, key: string, call: Call): Promise<boolean> {
+  if (!store.checkWrite) return false;
+  return store.checkWrite(key, { ...call, certain: true }).then(
+    () => true,
+    (error: unknown) => {
+      if (isOutage(error)) throw error;
+      return false;
+    },
+  );
 }
 
 async function isListed(store: Readable, key: string, call: Call): Promise<boolean> {

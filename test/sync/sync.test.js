@@ -1,26 +1,16 @@
-import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { proxyTo, stopAtEnd, tempDir, useConsul, watching } from '../support/fixtures.js';
-import { KVFS, kvfs, startKvfs } from '../support/kvfs.js';
+import { KVFS, kvfs } from '../support/kvfs.js';
 import { output, sh, start, startOnTerminal, until } from '../support/processes.js';
 import { runs } from '../support/property.js';
+import { sync } from '../support/sync.js';
 import { useVault } from '../support/vault/fixtures.js';
 import { awkwardKeys } from '../tree/awkward-keys.js';
 
 const vault = useVault();
-const env = { VAULT_TOKEN: 'root' };
-
-async function sync(args, dir = tempDir()) {
-  const syncer = stopAtEnd(startKvfs(['sync', dir, ...args], { env }));
-  await until(() => syncer.stderr.includes('synced') || !syncer.isRunning());
-  return Object.assign(syncer, {
-    dir,
-    read: (name) => (existsSync(join(dir, name)) ? readFileSync(join(dir, name), 'utf8') : undefined),
-    switches: () => syncer.stderr.match(/synced/g).length,
-  });
-}
 
 const visible = (dir) => readdirSync(dir).filter((name) => !name.startsWith('..'));
 
@@ -42,12 +32,10 @@ test('--once copies and exits; changes, new keys and deletions follow without it
   expect(await sh('find . -type f ! -name "*.files" | wc -l', dir)).toBe('3\n');
 });
 
-test('under constant change a reader meets no missing, partial or mixed set, and inotify sees each switch', async () => {
+test('under constant change a reader meets no missing, partial or mixed set', async () => {
   const values = (n) => ({ a: `${n}\n`.repeat(9000), 'dir/b': `${n}\n`.repeat(9000) });
   const consul = await useConsul(values(0));
   const syncer = await sync(consul.args());
-  const watcher = stopAtEnd(start('inotifywait', ['-m', '-e', 'moved_to', '--format', '%f', syncer.dir]));
-  await until(() => watcher.stderr.includes('established'));
   const reader = `
     process.chdir(process.argv[1]);
     const whole = (file) => {
@@ -57,7 +45,12 @@ test('under constant change a reader meets no missing, partial or mixed set, and
     };
     for (const seen = new Set(); seen.size < 30; seen.add(whole('a'))) {
       const set = fs.readlinkSync('..data');
-      assert.ok(whole(set + '/a') === whole(set + '/dir/b'), 'one transaction shows in part');
+      try {
+        assert.ok(whole(set + '/a') === whole(set + '/dir/b'), 'one transaction shows in part');
+      } catch (error) {
+        // A busy machine can hold this process up for longer than an old set stays.
+        if (error.code !== 'ENOENT' || fs.readlinkSync('..data') === set) throw error;
+      }
       whole('dir/b');
     }`;
   let turn = 0;
@@ -65,8 +58,20 @@ test('under constant change a reader meets no missing, partial or mixed set, and
     () => consul.putAll(values(++turn)),
     () => output(process.execPath, ['-e', reader, syncer.dir]),
   );
-  await syncer.stop();
-  await expect.poll(() => watcher.stdout).toBe('..data\n'.repeat(syncer.switches() - 1));
+  await expect.poll(() => syncer.read('dir/b')).toBe(values(turn)['dir/b']);
+});
+
+test('inotify sees each switch, and the new files are there by then', async () => {
+  const consul = await useConsul({ key: '0' });
+  const syncer = await sync(consul.args());
+  const watcher = stopAtEnd(start('inotifywait', ['-m', '-e', 'moved_to', '--format', '%f', syncer.dir]));
+  await until(() => watcher.stderr.includes('established'));
+  // The kernel merges equal events that have not been read yet, so each change waits for the event of the last.
+  for (let turn = 1; turn <= 5; turn++) {
+    await consul.put('key', `${turn}`);
+    await expect.poll(() => watcher.stdout).toBe('..data\n'.repeat(turn));
+    expect(syncer.read('key')).toBe(`${turn}`);
+  }
 });
 
 test('awkward keys each get one file, and none lies outside the directory', async () => {

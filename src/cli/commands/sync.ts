@@ -2,6 +2,7 @@ import { resolve } from 'node:path';
 import { DEFAULTS } from '../../api/defaults.js';
 import { stackStore } from '../../api/stack.js';
 import { KvfsError, UsageError } from '../../base/errors.js';
+import { quote } from '../../base/quote.js';
 import { announceReady } from '../../service/daemon.js';
 import { ChangeHook } from '../../service/hook.js';
 import { SyncDirectory } from '../../sync/directory.js';
@@ -38,6 +39,7 @@ export async function run(invocation: Invocation): Promise<number> {
       interval: cacheTtl,
       values: true,
       log,
+      earlier: () => directory.earlier(),
       async apply(root, changed) {
         // After a restart the app has read the earlier files, and any of them may differ now.
         const { isFilled } = directory;
@@ -53,6 +55,11 @@ export async function run(invocation: Invocation): Promise<number> {
     try {
       await Promise.race([showingProgress(process.stderr, (progress) => follower.update(progress)), aborted(signal)]);
       if (once && counters.syncs === 0) throw new KvfsError('interrupted before the copy was complete.');
+      const [failing] = follower.failing;
+      if (once && failing !== undefined)
+        throw new KvfsError(
+          `copied all that could be read, but not ${quote(failing)}. The log has each name and cause.`,
+        );
       if (once || signal.aborted) return 0;
       await announceReady();
       await Promise.race([follower.follow(signal), aborted(signal)]);
