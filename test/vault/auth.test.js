@@ -26,14 +26,6 @@ async function prepare(settings = {}) {
   };
 }
 
-async function enableApprole(role) {
-  const path = await vault.enableAuth('approle');
-  await vault.api('POST', `auth/${path}/role/app`, role);
-  const VAULT_ROLE_ID = (await vault.api('GET', `auth/${path}/role/app/role-id`)).data.role_id;
-  const VAULT_SECRET_ID = (await vault.api('POST', `auth/${path}/role/app/secret-id`)).data.secret_id;
-  return { args: ['--auth', 'approle', '--auth-path', path], env: { VAULT_ROLE_ID, VAULT_SECRET_ID } };
-}
-
 async function expectNoErrorUntil(mount, condition) {
   const seen = await watching(
     () => outcome(mount.read('db')),
@@ -63,7 +55,7 @@ test('a given token is renewed', async () => {
 
 test('approle: a reader gets no error across three token lifetimes', async () => {
   const { role, mount, answered } = await prepare({ token_ttl: 2, token_max_ttl: 3 });
-  const { args, env } = await enableApprole(role);
+  const { args, env } = await vault.enableApprole(role);
   const files = [
     '--role-file',
     tempFile(`${env.VAULT_ROLE_ID}\r\n`),
@@ -79,7 +71,7 @@ test('approle: a reader gets no error across three token lifetimes', async () =>
 
 test('a denied path causes no login, a revoked token causes one, and unmounting revokes', async () => {
   const { role, mount, answered } = await prepare();
-  const { args, env } = await enableApprole(role);
+  const { args, env } = await vault.enableApprole(role);
   const mounted = await mount(args, { env });
   const token = () => JSON.parse(answered(/login/).at(-1).reply.body).auth.client_token;
   for (let n = 0; n < 20; n++) expect(await outcome(mounted.read(`denied-${n}`))).toBe('EACCES');

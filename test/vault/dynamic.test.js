@@ -1,26 +1,10 @@
 import { createPrivateKey, randomUUID, X509Certificate } from 'node:crypto';
-import { expect, inject, test } from 'vitest';
-import { consulClient } from '../support/consul.js';
+import { expect, test } from 'vitest';
 import { mount as mountKvfs, outcome, proxyTo } from '../support/fixtures.js';
-import { send } from '../support/http.js';
 import { until } from '../support/processes.js';
-import { useVault } from '../support/vault/fixtures.js';
+import { consulAccepts, useVault } from '../support/vault/fixtures.js';
 
 const vault = useVault();
-const { guarded } = inject('consul');
-
-/** Vault issues tokens of a real Consul, which can say whether one has expired. */
-async function enableConsulTokens(times) {
-  const [engine, policies] = [randomUUID(), randomUUID()];
-  await consulClient(guarded).api('PUT', 'acl/policy', { Name: policies });
-  await vault.api('POST', `sys/mounts/${engine}`, { type: 'consul' });
-  await vault.api('POST', `${engine}/config/access`, { address: new URL(guarded).host, token: 'root' });
-  await vault.api('POST', `${engine}/roles/app`, { policies, ...times });
-  return `${engine}/creds/app`;
-}
-
-const isValid = async (token) =>
-  (await send(guarded, '/v1/acl/token/self', { headers: { 'x-consul-token': token } })).status === 200;
 
 const mountVault = (args, env, address = vault.address) =>
   mountKvfs(['--backend', 'vault', '--address', address, ...args], { env });
@@ -29,25 +13,25 @@ async function expectValidAcrossRotations(mount) {
   const seen = new Set();
   await until(async () => {
     const { token } = JSON.parse(await mount.read('app'));
-    expect(await isValid(token)).toBe(true);
+    expect(await consulAccepts(token)).toBe(true);
     return seen.add(token).size > 3;
   });
   return [...seen];
 }
 
 test('a lease is renewed, replaced before it ends, and revoked at unmount', async () => {
-  const path = await enableConsulTokens({ ttl: 3, max_ttl: 5 });
+  const path = await vault.enableConsulTokens({ ttl: 3, max_ttl: 5 });
   const token = await vault.createToken({ [path]: 'read', 'sys/leases/revoke': 'update' });
   const proxy = await proxyTo(vault.address);
   const mount = await mountVault(['--dynamic', `app=${path}`], { VAULT_TOKEN: token }, proxy.address);
   const seen = await expectValidAcrossRotations(mount);
   expect(proxy.requests.map(({ url }) => url)).toContain('/v1/sys/leases/renew');
   expect((await mount.stop()).code).toBe(0);
-  await expect.poll(() => isValid(seen.at(-1)), { timeout: 1000 }).toBe(false);
+  await expect.poll(() => consulAccepts(seen.at(-1)), { timeout: 1000 }).toBe(false);
 });
 
 test('a lease is replaced before the token that made it ends', async () => {
-  const path = await enableConsulTokens({ ttl: 3600 });
+  const path = await vault.enableConsulTokens({ ttl: 3600 });
   const auth = await vault.enableAuth('userpass');
   const user = {
     password: 'secret',

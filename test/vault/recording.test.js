@@ -7,11 +7,11 @@ import { startServiceAccount } from '../support/vault/service-account.js';
 import { startStandIn } from '../support/vault/stand-in.js';
 import { parseExactly } from '../support/vault/wire.js';
 
-const exchanges = JSON.parse(readFileSync(new URL('../fixtures/vault-exchanges.json', import.meta.url), 'utf8'));
+const recording = (name) => JSON.parse(readFileSync(new URL(`../fixtures/${name}.json`, import.meta.url), 'utf8'));
 
 /** Fields that differ from run to run. Only whether they are set is compared. */
 const RANDOM =
-  /_(id|time|utc)$|^(accessor|uuid|cluster_name|expiration|serial_number|certificate|issuing_ca|private_key(_type)?)$/;
+  /_(id|time|utc|accessor|rotation)$|^(code|accessor|uuid|cluster_name|expiration|serial_number|certificate|issuing_ca|private_key(_type)?)$/;
 
 function comparable(text) {
   const mask = (value, name = '') => {
@@ -24,9 +24,13 @@ function comparable(text) {
   return text && mask(parseExactly(text));
 }
 
-test('the stand-in answers each recorded request as the real Vault did', async () => {
+test.for([
+  ['vault-exchanges', 95],
+  ['vault-faults', 52],
+])('the stand-in answers each request in %s as the real Vault did', async ([name, length]) => {
+  const exchanges = recording(name);
   let time = Date.parse('2026-12-20T06:28:12.387Z');
-  const { address } = stopAtEnd(await startStandIn({ now: () => time }));
+  const { address } = stopAtEnd(await startStandIn({ now: () => time, maxValueSize: 5000 }));
   const account = stopAtEnd(await startServiceAccount());
   const { api } = vaultClient(address);
   const actual = { '<jwt>': account.issue() };
@@ -47,17 +51,19 @@ test('the stand-in answers each recorded request as the real Vault did', async (
     'set-up: pki engine': () => api('POST', 'pki/roles/web', {}),
   };
 
-  expect(exchanges).toHaveLength(95);
-  for (const { note, method, path, token, request, status, response } of exchanges) {
+  expect(exchanges).toHaveLength(length);
+  for (const { note, method, path, token, wrapTtl, request, status, response } of exchanges) {
     time += 1000 * Number(/([\d.]+) s later/.exec(note)?.[1] ?? 0);
     // Node's HTTP server does not know LIST. kvfs sends the equivalent query, which the recording has too.
     const reply = await send(address, method === 'LIST' ? `${path}?list=true` : path, {
       method: method === 'LIST' ? 'GET' : method,
-      headers: token ? { 'x-vault-token': filled(token) } : {},
-      body: filled(request) ?? undefined,
+      headers: { ...(token && { 'x-vault-token': filled(token) }), ...(wrapTtl && { 'x-vault-wrap-ttl': wrapTtl }) },
+      body: filled(request)?.replace('<6000 bytes>', 'x'.repeat(6000)),
     });
     const [recorded, given] = [response, reply.body.toString()].map((text) => JSON.parse(text || '{}'));
     if (recorded.auth) actual[recorded.auth.client_token] = given.auth?.client_token;
+    if (recorded.wrap_info) actual[recorded.wrap_info.token] = given.wrap_info?.token;
+    if (recorded.data?.role_id) actual[recorded.data.role_id] = given.data?.role_id;
     if (recorded.lease_id) actual[recorded.lease_id] = given.lease_id;
     expect([reply.status, comparable(reply.body.toString())], note).toEqual([status, comparable(filled(response))]);
     await after[note]?.();

@@ -1,7 +1,10 @@
 import { randomUUID } from 'node:crypto';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { consulClient } from '../consul.js';
+import { makeTempDir, removeTempDir } from '../kvfs.js';
 import { output } from '../processes.js';
-import { extend, failure, NO_CONTENT, seconds, success } from './wire.js';
+import { extend, failure, NO_CONTENT, pluginFailure, seconds, success, timestamp } from './wire.js';
 
 /** Leases. Each ends at its time, or with the token that made it. */
 export function createLeases(now) {
@@ -24,6 +27,12 @@ export function createLeases(now) {
       if (!renewal) return failure(400, 'lease not found');
       return success(null, { lease_id, renewable: true, lease_duration: renewal.granted, warnings: renewal.warnings });
     },
+    lookUp({ lease_id }) {
+      const { endsAt, issuedAt } = leases.get(lease_id) ?? {};
+      if (!endsAt) return failure(400, 'invalid lease');
+      const times = { issue_time: timestamp(issuedAt), expire_time: timestamp(endsAt) };
+      return success({ id: lease_id, ...times, renewable: true, ttl: Math.floor((endsAt - now()) / 1000) });
+    },
     revoke: ({ lease_id }) => end(lease_id).then(() => NO_CONTENT),
     async sweep() {
       for (const [id, { endsAt, token }] of leases) if (Math.min(endsAt, token.endsAt) <= now()) await end(id);
@@ -32,8 +41,13 @@ export function createLeases(now) {
 }
 
 const ISSUERS = {
-  database: (request, role, { leases }) =>
-    leases.grant(request, role, { username: `v-${randomUUID()}`, password: randomUUID() }),
+  /** It has no database. Port 1 in the URL stands for one that is down. */
+  database: (request, role, { leases, config }) =>
+    config.connection_url?.includes('127.0.0.1:1/')
+      ? pluginFailure('unable to start transaction: dial tcp 127.0.0.1:1: connect: connection refused')
+      : leases.grant(request, role, { username: `v-${randomUUID()}`, password: randomUUID() }),
+
+  totp: (_request, _role, { now }) => success({ code: String(100_000 + (Math.floor(now() / 30_000) % 900_000)) }),
 
   /** These are tokens of a real Consul, so a test can find out whether one is still valid. */
   async consul(request, role, { leases, config }) {
@@ -43,26 +57,48 @@ const ISSUERS = {
     return leases.grant(request, role, data, () => api('DELETE', `acl/token/${AccessorID}`));
   },
 
-  async pki({ body }, _role, { now }) {
+  /** Without an imported CA, a certificate signs itself. */
+  async pki({ body }, _role, { now, config: { pem_bundle } }) {
     const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout - -subj'.split(' ');
-    const pem = await output('openssl', [...request, `/CN=${body.common_name}`]);
+    const cwd = makeTempDir();
+    writeFileSync(join(cwd, 'ca'), pem_bundle ?? '');
+    const signing = pem_bundle ? ['-CA', 'ca', '-CAkey', 'ca'] : [];
+    const pem = await output('openssl', [...request, `/CN=${body.common_name}`, ...signing], { cwd });
+    await removeTempDir(cwd);
+    const ca_chain = pem_bundle?.match(/-----BEGIN CERTIFICATE[^]+?END CERTIFICATE-----/g);
     const [private_key, certificate] = pem.trim().split(/\n(?=-----BEGIN)/);
     const expiration = Math.floor(now() / 1000) + seconds(body.ttl);
     const about = { expiration, private_key_type: 'ec', serial_number: randomUUID() };
-    return success({ certificate, issuing_ca: certificate, private_key, ...about });
+    const issuing_ca = ca_chain?.[0] ?? certificate;
+    const bundled = body.format === 'pem_bundle' ? [private_key, certificate, ...(ca_chain ?? [])] : [certificate];
+    return success({ certificate: bundled.join('\n'), issuing_ca, ca_chain, private_key, ...about });
   },
 };
+
+/** A real Vault rotates on a tick some seconds after `ttl` has reached 0. This one does so only when it is told. */
+function staticRole(action, role, now) {
+  if (action !== 'static-creds') {
+    Object.assign(role, { password: randomUUID(), rotatedAt: now() });
+    return NO_CONTENT;
+  }
+  const { username, password, rotatedAt } = role;
+  const rotation_period = seconds(role.rotation_period);
+  const ttl = Math.max(0, Math.round(rotation_period + (rotatedAt - now()) / 1000));
+  return success({ username, password, ttl, rotation_period, last_vault_rotation: timestamp(rotatedAt) });
+}
 
 export function issuingEngine(type, leases, now) {
   const state = { leases, now, roles: new Map(), config: {} };
   return {
     handle(request) {
       const [action, name] = request.path.split('/');
-      if (action === 'roles') state.roles.set(name, request.body);
-      else if (action !== 'creds' && action !== 'issue') state.config = request.body;
+      if (action === 'static-roles') state.roles.set(name, request.body);
+      if (/^(static-|rotate-role)/.test(action)) return staticRole(action, state.roles.get(name), now);
+      if (action === 'roles' || action === 'keys') state.roles.set(name, request.body);
+      else if (!['creds', 'issue', 'code'].includes(action)) state.config = request.body;
       else if (state.roles.has(name)) return ISSUERS[type](request, state.roles.get(name), state);
       else return failure(400, `unknown role: ${name}`);
-      return NO_CONTENT;
+      return type === 'database' && action === 'config' ? success(null) : NO_CONTENT;
     },
   };
 }

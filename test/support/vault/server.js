@@ -6,7 +6,7 @@ import { makeTempDir, removeTempDir } from '../kvfs.js';
 import { findOnPath, freePorts, output, start, until } from '../processes.js';
 import { startStandIn } from './stand-in.js';
 
-const PROGRAM = findOnPath('vault') ?? findOnPath('bao');
+export const PROGRAM = findOnPath('vault') ?? findOnPath('bao');
 
 export async function describeVault() {
   if (!PROGRAM) return 'the stand-in, since neither vault nor bao is on PATH';
@@ -14,17 +14,18 @@ export async function describeVault() {
 }
 
 /** A real server if one is on PATH, and otherwise the stand-in. With `certificates` it listens for TLS too. */
-export async function startVault(certificates) {
-  const server = await (PROGRAM ? startReal(certificates) : startStandIn({ certificates }));
+export async function startVault(certificates, { maxValueSize } = {}) {
+  const server = await (PROGRAM ? startReal(certificates, maxValueSize) : startStandIn({ certificates, maxValueSize }));
   return { ...server, ...vaultClient(server.address) };
 }
 
-async function startReal(certificates) {
+async function startReal(certificates, maxValueSize) {
   const dir = makeTempDir();
   const [plain, secure] = (await freePorts(2)).map((port) => `127.0.0.1:${port}`);
   const { cert, key } = certificates?.server ?? {};
   const listener = `listener "tcp" { address = "${secure}" \n tls_cert_file = "${cert}" \n tls_key_file = "${key}" }`;
-  writeFileSync(join(dir, 'config.hcl'), certificates ? listener : 'disable_mlock = true');
+  const storage = maxValueSize ? `storage "inmem" { max_value_size = "${maxValueSize}" }` : '';
+  writeFileSync(join(dir, 'config.hcl'), `${certificates ? listener : 'disable_mlock = true'}\n${storage}`);
   const flags = ['-dev', '-dev-root-token-id=root', `-dev-listen-address=${plain}`, '-config=config.hcl'];
   const server = start(PROGRAM, ['server', ...flags, '-log-level=err'], { cwd: dir, env: { HOME: dir } });
   await until(() => server.stdout.includes('Root Token') || !server.isRunning());
@@ -42,9 +43,9 @@ async function startReal(certificates) {
 
 /** Another client of Vault, which shares no code with kvfs. A body may be JSON text. */
 export function vaultClient(address) {
-  function request(method, path, body, token = 'root') {
+  function request(method, path, body, token = 'root', more = {}) {
     const text = typeof body === 'object' ? JSON.stringify(body) : body;
-    return send(address, `/v1/${path}`, { method, body: text, headers: { 'x-vault-token': token } });
+    return send(address, `/v1/${path}`, { method, body: text, headers: { 'x-vault-token': token, ...more } });
   }
   async function api(method, path, body) {
     const reply = await request(method, path, body);
@@ -90,5 +91,7 @@ export function vaultClient(address) {
     return auth.client_token;
   }
 
-  return { request, api, createPolicy, createToken, createEngine };
+  const isValid = async (token) => (await request('GET', 'auth/token/lookup-self', undefined, token)).status === 200;
+
+  return { request, api, isValid, createPolicy, createToken, createEngine };
 }

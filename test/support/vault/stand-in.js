@@ -8,14 +8,16 @@ import { authMethod } from './auth.js';
 import { createLeases, issuingEngine } from './dynamic.js';
 import { kvVersion1, kvVersion2 } from './kv.js';
 import { createTokens } from './tokens.js';
+import { createWrapping } from './wrapping.js';
 import { failure, NO_CONTENT, render, success } from './wire.js';
 
 const OPERATIONS = { GET: 'read', LIST: 'list', POST: 'write', PUT: 'write', DELETE: 'delete' };
 
 /** As much of `vault server -dev` as the tests use. `test/vault/recording.test.js` holds it to a real one's answers. */
-export async function startStandIn({ certificates, now = Date.now } = {}) {
+export async function startStandIn({ certificates, now = Date.now, maxValueSize = Infinity } = {}) {
   const tokens = createTokens(now);
   const leases = createLeases(now);
+  const wrapping = createWrapping(now);
   const mounts = new Map();
   const quotas = [];
   let sealed = false;
@@ -25,7 +27,7 @@ export async function startStandIn({ certificates, now = Date.now } = {}) {
       ? authMethod(type, tokens)
       : type !== 'kv'
         ? issuingEngine(type, leases, now)
-        : (options.version === '2' ? kvVersion2 : kvVersion1)(now);
+        : (options.version === '2' ? kvVersion2 : kvVersion1)(now, maxValueSize);
     const about = { accessor: randomUUID(), uuid: randomUUID(), type, options, description, local };
     const tuning = { default_lease_ttl: 0, force_no_cache: false, max_lease_ttl: 0, ...config };
     mounts.set(path, { engine, about: { ...about, config: tuning, external_entropy_access: false, seal_wrap: false } });
@@ -45,6 +47,14 @@ export async function startStandIn({ certificates, now = Date.now } = {}) {
     config: { passthrough_request_headers: ['Accept'] },
   });
   const mountOf = (path) => [...mounts.keys()].find((mount) => `${path}/`.startsWith(mount));
+
+  function enableVersioning(path) {
+    const mount = mounts.get(path);
+    mounts.set(path, { engine: mount.engine.upgraded(), about: { ...mount.about, options: { version: '2' } } });
+    const from = mount.about.options.version ?? 0;
+    const warning = `Upgrading mount from version ${from} to version 2. This mount will be unavailable for a brief period and will resume service shortly.`;
+    return success(null, { warnings: [warning] });
+  }
 
   function describeMounts(path, token) {
     const mount = mountOf(path);
@@ -69,7 +79,13 @@ export async function startStandIn({ certificates, now = Date.now } = {}) {
 
   /** By the start of the path. A handler that gives nothing answers 204. */
   const system = {
-    'sys/mounts/': (path, { body }) => enable(`${path}/`, body),
+    'sys/mounts/'(path, { operation, body }) {
+      if (operation === 'delete') return void mounts.delete(`${path}/`);
+      return path.endsWith('/tune') ? enableVersioning(path.slice(0, -'tune'.length)) : enable(`${path}/`, body);
+    },
+    'sys/wrapping/lookup': (_, { body }) => wrapping.lookUp(body.token),
+    'sys/wrapping/unwrap': (_, { given }) => wrapping.unwrap(given),
+    'sys/leases/lookup': (_, { body }) => leases.lookUp(body),
     'sys/auth/': (path, { body }) => enable(`auth/${path}/`, body),
     'sys/policies/acl/': (name, { body }) => tokens.setPolicy(name, body.policy),
     'sys/quotas/rate-limit/': (_, { body }) => void quotas.push({ ...body, used: 0 }),
@@ -81,15 +97,21 @@ export async function startStandIn({ certificates, now = Date.now } = {}) {
       const data = Object.fromEntries(body.paths.map((path) => [path, tokens.capabilities(token, path)]));
       return success(data, data);
     },
-    'auth/token/create': (_, { body: { id, policies, ttl, explicit_max_ttl } }) =>
-      tokens.issue({ id, token_policies: policies, token_ttl: ttl, token_max_ttl: explicit_max_ttl }),
+    'auth/token/create': (_, { body: { id, policies, ttl, explicit_max_ttl, no_default_policy } }) =>
+      tokens.issue({
+        id,
+        token_policies: policies,
+        token_ttl: ttl,
+        token_max_ttl: explicit_max_ttl,
+        no_default_policy,
+      }),
     'auth/token/lookup-self': (_, { token }) => tokens.lookUp(token),
     'auth/token/renew-self': (_, { token }) => tokens.renew(token),
     'auth/token/revoke': (self, { token, body }) => void tokens.revoke(self ? token.id : body.token),
   };
 
   function authorize({ path, operation, token, given }, exists) {
-    if (/^auth\/.+\/login(\/|$)|^sys\/unseal$/.test(path)) return undefined;
+    if (/^auth\/.+\/login(\/|$)|^sys\/(unseal$|wrapping\/)/.test(path)) return undefined;
     if (!given) return failure(400, 'missing client token');
     if (!token) return failure(403, 'permission denied');
     const need = operation !== 'write' ? operation : exists === false ? 'create' : 'update';
@@ -125,11 +147,13 @@ export async function startStandIn({ certificates, now = Date.now } = {}) {
     const path = decodeURIComponent(url.pathname.slice('/v1/'.length));
     const text = await readText(incoming).catch(() => '');
     const given = incoming.headers['x-vault-token'];
-    const { status, body } = await answer({
+    const reply = await answer({
       path: operation === 'list' ? path.replace(/\/?$/, '/') : path,
       ...{ operation, query: url.searchParams, text, body: JSON.parse(text || '{}') },
       ...{ given, token: tokens.find(given), peer: incoming.socket.getPeerX509Certificate?.() },
     });
+    const wrapTtl = incoming.headers['x-vault-wrap-ttl'];
+    const { status, body } = wrapTtl && reply.status === 200 ? wrapping.wrap(reply, path, wrapTtl) : reply;
     outgoing.writeHead(status, { 'content-type': 'application/json' }).end(body && render(body));
   }
 

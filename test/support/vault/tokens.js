@@ -7,6 +7,7 @@ const DEFAULT_POLICY = {
   'auth/token/revoke-self': ['update'],
   'sys/capabilities-self': ['update'],
   'sys/leases/renew': ['update'],
+  'sys/leases/lookup': ['update'],
   'cubbyhole/*': ['create', 'read', 'update', 'delete', 'list'],
 };
 
@@ -54,12 +55,16 @@ export function createTokens(now) {
       return rules.length > 0 ? rules.filter((rule) => fit(rule) === best).flatMap((rule) => rule[1]) : ['deny'];
     },
     reaches: (token, mount) => token === root || rulesOf(token).some(([rule]) => rule.startsWith(mount)),
-    issue({ token_policies, token_ttl, token_max_ttl, id = `s.${randomUUID()}` }, metadata = null, method) {
+    issue(
+      { token_policies = [], token_ttl, token_max_ttl, no_default_policy, id = `s.${randomUUID()}` },
+      metadata = null,
+      method,
+    ) {
       const token = {
         id,
         metadata,
         method,
-        policies: ['default', token_policies].flat().sort(),
+        policies: [no_default_policy ? [] : 'default', token_policies].flat().sort(),
         ttl: seconds(token_ttl) || DEFAULT_TTL,
         maxTtl: seconds(token_max_ttl),
         issuedAt: now(),

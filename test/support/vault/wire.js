@@ -11,13 +11,20 @@ export const render = (value) => JSON.stringify(value).replace(/"\uF8FF([^"]+)"/
 export const NO_CONTENT = { status: 204 };
 export const failure = (status, ...errors) => ({ status, body: { errors } });
 
+/** How Vault reports the error of a plugin. */
+export const pluginFailure = (words) => failure(500, `1 error occurred:\n\t* ${words}\n\n`);
+
 export function success(data, more = {}) {
   const lease = { lease_id: '', renewable: false, lease_duration: 0 };
   const body = { request_id: randomUUID(), ...lease, data, wrap_info: null, warnings: null, auth: null, ...more };
   return { status: 200, body };
 }
 
-export const seconds = (ttl = 0) => parseInt(ttl) * ({ m: 60, h: 3600 }[String(ttl).at(-1)] ?? 1);
+export const seconds = (ttl = 0) =>
+  [...String(ttl).matchAll(/(\d+)([hm]?)/g)].reduce((sum, [, n, unit]) => sum + n * ({ m: 60, h: 3600 }[unit] ?? 1), 0);
+/** As Go prints a duration. */
+export const duration = (n) =>
+  `${n >= 3600 ? `${Math.floor(n / 3600)}h` : ''}${n >= 60 ? `${Math.floor(n / 60) % 60}m` : ''}${n % 60}s`;
 export const timestamp = (ms) => new Date(ms).toISOString();
 export const DEFAULT_TTL = 2_764_800;
 
