@@ -62,7 +62,9 @@ function logWriter(path: string | undefined): (line: string) => void {
 export async function usingBackend<T>(runtime: Runtime, use: (store: KvStore) => Promise<T>): Promise<T> {
   const prompt = async (question: string): Promise<string> =>
     isDaemon ? askStarter(question) : (await import('./prompt.js')).askHidden(question, runtime.signal);
-  const store = await BACKENDS[runtime.backend].open({ ...runtime, prompt, keepLeases: runtime.once });
+  // Credentials outlive `sync --once` only if it has written files that hold them.
+  const keepLeases = (): boolean => runtime.once === true && runtime.counters.syncs > 0;
+  const store = await BACKENDS[runtime.backend].open({ ...runtime, prompt, keepLeases });
   try {
     return await use(store);
   } finally {

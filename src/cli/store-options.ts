@@ -16,6 +16,7 @@ export const STORE_OPTIONS = {
   prefix: value('The subtree to show', 'a path', (given) => given, { alias: 'root' }),
   tokenFile: text('A file that holds the token. It is read again when it changes'),
   namespace: text('The Consul or Vault namespace'),
+  proxy: text('An http://, https:// or socks5:// proxy for all requests'),
   caCert: text('A PEM file, or a directory of them, with the authorities to trust'),
   clientCert: text('A PEM certificate, for mutual TLS'),
   clientKey: text('Its PEM key'),
@@ -38,11 +39,19 @@ export const CONSUL_OPTIONS = {
 
 export const VAULT_OPTIONS = {
   format: choice('How a secret shows. Default: json', ['json', 'yaml', 'env', 'fields'], vault),
-  auth: choice('How to log in. Default: token', ['token', 'approle', 'kubernetes', 'jwt', 'userpass', 'cert'], vault),
+  auth: choice(
+    'How to log in. Default: token',
+    ['token', 'approle', 'kubernetes', 'jwt', 'userpass', 'ldap', 'cert'],
+    vault,
+  ),
   authPath: text("Where the auth method is mounted. Default: the method's name", vault),
-  role: text('The role; for approle the role ID, and for userpass the user', vault),
+  authNamespace: text('The namespace to log in to; / is the root. Default: --namespace', vault),
+  role: text('The role; for approle the role ID, and for userpass and ldap the user', vault),
   roleFile: text('A file that holds --role', vault),
-  credentialFile: text('A file that holds the secret ID, JWT or password. It is read at every login', vault),
+  credentialFile: text(
+    'A file that holds the secret ID (plain or wrapped), JWT or password. It is read at every login',
+    vault,
+  ),
   kvVersion: value<1 | 2>(
     'If Vault names no engines, take the first path segment for one of this version',
     '1 or 2',

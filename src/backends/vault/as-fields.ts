@@ -4,10 +4,10 @@ import { DEEPEST, type Json, type Secret } from '../../formats/secret.js';
 import { ConflictError, DeniedError, InvalidKeyError, InvalidValueError, orDenial } from '../../store/errors.js';
 import { dirOf, parentOf } from '../../store/keys.js';
 import { retry } from '../../store/retry.js';
-import type { Call, Entry, KvStore, Listing } from '../../store/store.js';
+import type { Call, Entry, KvStore, Listing, Write } from '../../store/store.js';
 import { versionOfContent, type Secrets, type Stored } from './secrets.js';
 
-/** An entry's `flags` for a field that is no string. It keeps the type through edits and renames. */
+/** How the `flags` of a field that is no string begin. It keeps the type through edits and renames. */
 const TYPED = 'json';
 
 /** This very field changed, which is for the caller to resolve. A change to another field is simply retried. */
@@ -17,15 +17,18 @@ class FieldConflict extends ConflictError {}
 export function secretsAsFields(secrets: Secrets): KvStore {
   async function change(
     key: string,
-    expected: string | undefined,
-    value: Json | undefined,
+    { expected, value: bytes, flags }: Omit<Write, 'value'> & { value?: Buffer },
     call: Call,
   ): Promise<Stored | undefined> {
     const { path, field } = split(key);
     if (field === undefined)
       throw new InvalidKeyError('in the name of a field, "%25" may stand only before "25" or "2F"');
+    const origin = flags?.startsWith(TYPED) ? flags.slice(TYPED.length) : flags;
     const edit = (current: Stored | undefined): Secret | undefined => {
       const found = entryOf(current, field);
+      // Text that is moved onto a typed field takes the type, as a temporary file does.
+      const typed = flags !== undefined && [flags, found?.flags].some((one) => one?.startsWith(TYPED));
+      const value = bytes && toJson(bytes, typed);
       if (found?.version !== expected && (found || value !== undefined)) throw new FieldConflict();
       if (!found && value === undefined) return current?.data;
       const data = new Map(current?.data);
@@ -34,7 +37,7 @@ export function secretsAsFields(secrets: Secrets): KvStore {
       return data.size === 0 && value === undefined ? undefined : data;
     };
     const when = (error: Error): boolean => error instanceof ConflictError && !(error instanceof FieldConflict);
-    return retry(() => secrets.modify(path, edit, call), { first: 2, longest: 100, when }, call);
+    return retry(() => secrets.modify(path, { edit, origin }, call), { first: 2, longest: 100, when }, call);
   }
 
   /** A token for one secret may not list below it, nor read the names there. Those are then its fields, and no folders. */
@@ -81,11 +84,11 @@ export function secretsAsFields(secrets: Secrets): KvStore {
       if (denial && !(await isInReadableSecret(dir, call))) throw denial;
       return false;
     },
-    async put(key, { value, expected, flags }, call) {
-      const stored = await change(key, expected, toJson(value, flags === TYPED), call);
-      return entryOf(stored, split(key).field ?? '') ?? { value, version: versionOfContent('') };
+    async put(key, write, call) {
+      const stored = await change(key, write, call);
+      return entryOf(stored, split(key).field ?? '') ?? { value: write.value, version: versionOfContent('') };
     },
-    delete: async (key, expected, call) => void (await change(key, expected, undefined, call)),
+    delete: async (key, expected, call) => void (await change(key, { expected }, call)),
     check: (dir, call) => secrets.check(dir, call),
     checkWrite: (key, call) => secrets.checkWrite(split(key).path, call),
   };
@@ -100,10 +103,10 @@ function fieldsOf(stored: Stored | undefined): Listing {
 /** A field has a version of its own, so that saving one is no conflict for another. */
 function entryOf(stored: Stored | undefined, field: string): Entry | undefined {
   if (!stored) return undefined;
-  const { data, ...rest } = stored;
+  const { data, origin, ...rest } = stored;
   const value = field === '' && data.size === 0 ? '' : data.get(field);
   if (value === undefined) return undefined;
-  const flags = typeof value === 'string' ? undefined : TYPED;
+  const flags = typeof value === 'string' ? origin : TYPED + (origin ?? '');
   return { ...rest, value: Buffer.from(fieldText(value)), version: versionOfContent(stringifyJson(value)), flags };
 }
 

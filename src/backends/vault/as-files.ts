@@ -1,14 +1,16 @@
 import type { Format, Json, Secret } from '../../formats/secret.js';
-import { ConflictError, DeniedError, orDenial, ReadOnlyError } from '../../store/errors.js';
+import { ConflictError, ReadOnlyError } from '../../store/errors.js';
 import type { Entry, KvStore } from '../../store/store.js';
+import { orRefusal } from './kv-requests.js';
 import { inParallel } from './kv-secrets.js';
 import type { Secrets, Stored } from './secrets.js';
 
 /** Each secret is one value, in a format such as JSON. */
 export function secretsAsFiles(secrets: Secrets, format: Format, lazy: boolean): KvStore {
   const readOnly = (): ReadOnlyError => new ReadOnlyError(`--format ${format.name} is read-only`);
-  const toEntry = ({ data, ...rest }: Stored): Entry => ({
+  const toEntry = ({ data, origin, ...rest }: Stored): Entry => ({
     ...rest,
+    flags: origin,
     value: format.render(data),
     readOnly: rest.readOnly || !format.parse,
   });
@@ -28,20 +30,20 @@ export function secretsAsFiles(secrets: Secrets, format: Format, lazy: boolean):
       const { names, read } = await secrets.list(dir, call);
       return { names, entries: new Map([...read].map(([name, stored]) => [name, toEntry(stored)])) };
     },
-    async put(key, { value, expected }, call) {
+    async put(key, { value, expected, flags }, call) {
       const data = parse(value, expected === undefined);
       const replace = (current: Stored | undefined): Secret => {
         if (current?.version !== expected) throw new ConflictError();
         return data;
       };
-      return toEntry((await secrets.modify(key, replace, call)) as Stored);
+      return toEntry((await secrets.modify(key, { edit: replace, origin: flags }, call)) as Stored);
     },
     async delete(key, expected, call) {
       if (!format.parse) throw readOnly();
       const remove = (current: Stored | undefined): undefined => {
         if (current && current.version !== expected) throw new ConflictError();
       };
-      await secrets.modify(key, remove, call);
+      await secrets.modify(key, { edit: remove }, call);
     },
     check: (dir, call) => secrets.check(dir, call),
     checkWrite: (key, call) => (format.parse ? secrets.checkWrite(key, call) : Promise.reject(readOnly())),
@@ -55,8 +57,8 @@ export function secretsAsFiles(secrets: Secrets, format: Format, lazy: boolean):
     async getMany(known, call) {
       const entries = new Map<string, Entry>();
       await inParallel(known.keys(), async (key) => {
-        const entry = await orDenial(store.get(key, call));
-        if (entry && !(entry instanceof DeniedError)) entries.set(key, entry);
+        const entry = await orRefusal(store.get(key, call));
+        if (entry && !(entry instanceof Error)) entries.set(key, entry);
       });
       return entries;
     },

@@ -1,12 +1,16 @@
+import { randomUUID } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import nodeVault from 'node-vault';
 import { quote } from '../../base/quote.js';
 import { parseJson, stringifyJson } from '../../formats/json.js';
-import { JsonNumber, type Json } from '../../formats/secret.js';
-import { InvalidKeyError, RejectedError, TooLargeError, UncertainError } from '../../store/errors.js';
+import type { Json } from '../../formats/secret.js';
+import { InvalidKeyError, isOutage, RejectedError, TooLargeError, UncertainError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
-import { HttpClient } from '../http/client.js';
+import { HttpClient, type Request } from '../http/client.js';
 import type { Reply } from '../http/exchange.js';
+import { explain } from './faults.js';
+import { IndexHeader } from './index-header.js';
+import { dig, digTexts, type VaultReply } from './reply.js';
 import { resolveSettings, type VaultOptions } from './settings.js';
 
 /*
@@ -14,7 +18,7 @@ import { resolveSettings, type VaultOptions } from './settings.js';
  * - it does not encode paths, so `q?x` would write `q`;
  * - it prints secrets under DEBUG, and turns TLS checks off for VAULT_SKIP_VERIFY=false;
  * - it rounds numbers, and takes any error on a path with `sys/health` in it for success;
- * - it reads variables behind the caller's back.
+ * - it reads variables behind the caller's back, and has one namespace for all requests.
  */
 
 export interface VaultRequest {
@@ -25,13 +29,12 @@ export interface VaultRequest {
   body?: Json;
   /** It must not be sent twice. */
   once?: boolean;
-}
-
-export interface VaultReply {
-  status: number;
-  body: Json;
-  /** Vault's own words. They may echo the request, so they are for matching and not for showing. */
-  errors: string;
+  /** It is about the login or the token, and so belongs in their namespace. */
+  aboutAuth?: boolean;
+  /** Vault asks another system to answer it, so a 500 is the caller's to read. */
+  reachesOut?: boolean;
+  /** An Agent's cache must not answer it, with an old credential or one that another program holds. */
+  unique?: boolean;
 }
 
 interface Prepared {
@@ -40,19 +43,25 @@ interface Prepared {
   headers: OutgoingHttpHeaders;
   payload: Buffer | undefined;
   repeatable: boolean;
+  reachesOut: boolean;
   call: Call;
 }
 
 /** A reply wraps a secret in a few levels, and another client may have stored a deeper one than kvfs would. */
 const DEEPEST_REPLY = 1000;
-const NOT_APPLIED = /is sealed|not initialized|node is not active|no active/i;
 
 export class VaultClient {
   readonly #http: HttpClient;
   readonly #send: (request: Prepared) => Promise<Reply>;
+  readonly #index = new IndexHeader();
+  readonly #namespace: string | undefined;
+  readonly #authNamespace: string | undefined;
 
   constructor(options: VaultOptions) {
-    const { addresses, tls, namespace } = resolveSettings(options);
+    const { addresses, tls, proxy, namespace, authNamespace } = resolveSettings(options);
+    this.#namespace = namespace;
+    this.#authNamespace = authNamespace;
+    const [reachingOut, waiting] = [new WeakSet<Request>(), new WeakSet<Request>()];
     this.#http = new HttpClient(
       {
         name: 'Vault',
@@ -60,31 +69,43 @@ export class VaultClient {
         tls,
         hint: 'Start it, or set --address or VAULT_ADDR.',
         followsRedirects: true,
-        explain({ body }) {
-          const reason = NOT_APPLIED.exec(body.toString())?.[0].toLowerCase();
-          return { cause: reason?.replace(/^is/, 'it is') ?? 'an internal error', refused: reason !== undefined };
+        retries: [412],
+        explain(reply, request) {
+          if (reply.status === 412) waiting.add(request);
+          return explain(reply, reachingOut.has(request));
         },
       },
-      options,
+      { ...options, proxy },
     );
-    const transport = ({ method, path, headers, payload, repeatable, call }: Prepared): Promise<Reply> =>
-      this.#http.send({ method, path: `/v1${path}`, headers, body: payload, repeatable }, call);
+    const transport = ({ method, path, headers, payload, repeatable, reachesOut, call }: Prepared): Promise<Reply> => {
+      const request = { method, path: `/v1${path}`, headers, body: payload, repeatable };
+      if (reachesOut) reachingOut.add(request);
+      return this.#http.send(request, call).catch((error: unknown) => {
+        // A standby that asks for time is there, so even a call that would not wait for an outage waits for it.
+        if (!call.impatient || !waiting.has(request) || !isOutage(error)) throw error;
+        return this.#http.send(request, { ...call, impatient: false });
+      });
+    };
     const client = nodeVault({ debug: () => {}, 'request-promise': { defaults: () => transport } });
-    Object.assign(client, { token: undefined, namespace, handleVaultResponse: (reply: Reply) => reply });
+    Object.assign(client, { token: undefined, namespace: undefined, handleVaultResponse: (reply: Reply) => reply });
     this.#send = (request) =>
       client.request(request as object as Parameters<typeof client.request>[0]) as Promise<Reply>;
   }
 
+  /** Names the server in messages. A wrong namespace often shows only as a denial, so that is named too. */
   get label(): string {
-    return this.#http.label;
+    return this.#labelIn(this.#namespace);
+  }
+
+  get authLabel(): string {
+    return this.#labelIn(this.#authNamespace);
   }
 
   /** Throws only where no caller could make use of the reply. */
-  async request(
-    { method, path, query, body, once }: VaultRequest,
-    token: string | undefined,
-    call: Call,
-  ): Promise<VaultReply> {
+  async request(request: VaultRequest, token: string | undefined, call: Call): Promise<VaultReply> {
+    const { method, path, query, body, once, unique, reachesOut = false } = request;
+    const namespace = request.aboutAuth ? this.#authNamespace : this.#namespace;
+    const index = this.#index.values;
     const reply = await this.#send({
       method,
       path: `/${encodePath(path)}${query ? `?${new URLSearchParams(query).toString()}` : ''}`,
@@ -93,35 +114,59 @@ export class VaultClient {
         'X-Vault-Request': 'true',
         'Content-Type': 'application/json',
         ...(token !== undefined && { 'X-Vault-Token': token }),
+        ...(namespace !== undefined && { 'X-Vault-Namespace': namespace }),
+        ...(index.length > 0 && { 'X-Vault-Index': index }),
+        // The key of an Agent's cache is a hash of the request with its headers.
+        ...(unique && { 'X-Kvfs-Nonce': randomUUID() }),
       },
       payload: body === undefined ? undefined : Buffer.from(stringifyJson(body)),
       repeatable: !once,
+      reachesOut,
       call,
     });
-    if (reply.status === 413) throw new TooLargeError(`the secret is larger than ${this.label} accepts`);
-    if (reply.body.includes('HTTP request to an HTTPS server') && reply.status === 400) {
-      throw new RejectedError(`${this.label} expects TLS. Use https:// in --address.`);
+    const answer = this.#read(reply, request);
+    if (answer.agent !== 'cached') this.#index.note(reply.headers['x-vault-index']);
+    if (answer.status === 404 && answer.errors === 'namespace not found') {
+      const flag = namespace === this.#namespace ? '--namespace and VAULT_NAMESPACE' : '--auth-namespace';
+      throw new RejectedError(`${this.#http.label} has no namespace ${quote(namespace ?? '')}. Check ${flag}.`);
     }
-    const parsed = reply.status === 204 ? new Map<string, Json>() : tryParse(reply.body.toString());
-    if (
-      !(parsed instanceof Map) ||
-      !(reply.status === 204 || parsed.has('errors') || parsed.has('data') || parsed.has('auth'))
-    ) {
-      if (once && reply.status === 200) throw new UncertainError(`${this.label} sent a reply that is not JSON`);
+    if (dig(answer.body, 'wrap_info')) {
       throw new RejectedError(
-        `${this.label} does not answer as Vault's HTTP API does (${reply.status}). Check --address.`,
+        `${this.label} answers the request for ${quote(path)} with a wrapping token instead of a result, as when a control group must approve it. kvfs cannot wait for that: use the vault CLI.`,
       );
     }
-    const errors = parsed.get('errors');
-    return {
-      status: reply.status,
-      body: parsed,
-      errors: Array.isArray(errors) ? errors.filter((error) => typeof error === 'string').join('; ') : '',
-    };
+    return answer;
   }
 
   close(): void {
     this.#http.close();
+  }
+
+  #read({ status, headers, body }: Reply, { once }: VaultRequest): VaultReply {
+    if (status === 413) throw new TooLargeError(`the secret is larger than ${this.label} accepts`);
+    if (status === 400 && body.includes('HTTP request to an HTTPS server')) {
+      throw new RejectedError(`${this.#http.label} expects TLS. Use https:// in --address.`);
+    }
+    const parsed = status === 204 ? new Map<string, Json>() : tryParse(body.toString());
+    const isVaults =
+      parsed instanceof Map && (status === 204 || ['errors', 'data', 'auth', 'wrap_info'].some((f) => parsed.has(f)));
+    if (!isVaults) {
+      if (once && status === 200) throw new UncertainError(`${this.label} sent a reply that is not Vault's JSON`);
+      throw new RejectedError(
+        `${this.#http.label} does not answer as Vault's HTTP API does (${status}). Check --address.`,
+      );
+    }
+    return {
+      status,
+      body: parsed,
+      errors: digTexts(parsed, 'errors').join('; '),
+      warnings: digTexts(parsed, 'warnings').join('; '),
+      agent: headers['x-cache'] === 'HIT' ? 'cached' : headers['x-cache'] === 'MISS' ? 'forwarded' : undefined,
+    };
+  }
+
+  #labelIn(namespace: string | undefined): string {
+    return namespace === undefined ? this.#http.label : `${this.#http.label} (namespace ${quote(namespace)})`;
   }
 }
 
@@ -141,30 +186,4 @@ export function isAddressable(path: string): boolean {
 function encodePath(path: string): string {
   if (!isAddressable(path)) throw new InvalidKeyError(`Vault cannot address ${quote(path)}`);
   return path.split('/').map(encodeURIComponent).join('/');
-}
-
-/** Vault's reason for refusing a request that held no secret but `credentials`. */
-export function reasonOf({ errors, status }: VaultReply, ...credentials: (string | undefined)[]): string {
-  const clean = credentials.reduce<string>(
-    (text, credential) => (credential ? text.replaceAll(credential, '…') : text),
-    errors,
-  );
-  return clean === '' ? String(status) : quote(clean.replace(/\s+/g, ' ').trim().slice(0, 200));
-}
-
-export function dig(value: Json | undefined, ...path: string[]): Json | undefined {
-  return path.reduce<Json | undefined>((at, name) => (at instanceof Map ? at.get(name) : undefined), value);
-}
-
-export function digText(value: Json | undefined, ...path: string[]): string | undefined {
-  const found = dig(value, ...path);
-  return found instanceof JsonNumber ? found.text : typeof found === 'string' ? found : undefined;
-}
-
-export function digNumber(value: Json | undefined, ...path: string[]): number {
-  return Number(digText(value, ...path) ?? 0);
-}
-
-export function object(fields: Record<string, Json | undefined>): Map<string, Json> {
-  return new Map(Object.entries(fields).filter((field): field is [string, Json] => field[1] !== undefined));
 }

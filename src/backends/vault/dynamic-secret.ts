@@ -1,57 +1,64 @@
-import { describeError, UsageError } from '../../base/errors.js';
+import { describeError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
-import type { Json } from '../../formats/secret.js';
-import { beforeDeadline, callWithin, withGrace } from '../../store/call.js';
-import { RejectedError } from '../../store/errors.js';
+import { sameJson } from '../../formats/json.js';
+import type { Secret } from '../../formats/secret.js';
+import { beforeDeadline, callWithin, timeLeft } from '../../store/call.js';
+import { isOutage, RejectedError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
-import { dig, digNumber, digText, object, reasonOf, type VaultRequest } from './client.js';
-import { Alarm, BACKGROUND_TIMEOUT, Lease } from './lease.js';
+import type { VaultRequest } from './client.js';
+import { Alarm, BACKGROUND_TIMEOUT } from './lease.js';
+import { renew } from './renewal.js';
+import { dig, digNumber, object, reasonOf, type VaultReply } from './reply.js';
 import type { Stored } from './secrets.js';
-import type { Session, Token } from './session.js';
+import type { Session } from './session.js';
+import { termOf, type Term } from './term.js';
+import type { Token } from './tokens.js';
 
-interface Issue {
+interface Issue extends Term {
   readonly stored: Stored;
-  readonly lease: Lease;
-  /** A certificate has none, and outlives the token that asked for it. */
-  readonly leaseId: string | undefined;
   readonly token: Token;
+  /** It came from an Agent's cache, so another program may hold it too. */
+  readonly isShared: boolean;
 }
 
-/** Reads `NAME=PATH[?PARAMETERS]`. With a `?`, the parameters are posted. */
-export function parseDynamic(spec: string): { name: string; request: VaultRequest } {
-  const [, name, path, query] = /^([^=/]+)=\/?([^?]+)(?:\?(.*))?$/s.exec(spec) ?? [];
-  if (name === undefined || path === undefined) {
-    throw new UsageError(
-      `--dynamic ${quote(spec.replace(/\?.*/s, '?…'))} is not NAME=PATH, as in db=database/creds/app.`,
-    );
-  }
-  const body = query === undefined ? undefined : object(Object.fromEntries(new URLSearchParams(query)));
-  return { name, request: { method: body ? 'POST' : 'GET', path, body } };
-}
+/** What stands behind one dynamic secret, such as its database, fails for now. That is no outage of the store. */
+export class SourceError extends RejectedError {}
+
+/** The pause after a failure grows with the time that it has lasted. In ms. */
+const RETRY = { shortest: 250, longest: 5000 };
 
 /** One dynamic secret: issued once, renewed while that helps, and replaced before it ends. */
 export class DynamicSecret {
   readonly #session: Session;
   readonly #request: VaultRequest;
+  readonly #shape: (data: Secret) => Secret;
   readonly #log: Log;
   readonly #alarm = new Alarm();
   /** The newest is last. Older ones are left to run out, since programs may still use them. */
   #issues: Issue[] = [];
-  #issuing: Promise<Issue> | undefined;
+  #maintaining: Promise<void> | undefined;
+  #failure: { error: unknown; since: number; retryAt: number } | undefined;
   #count = 0;
+  /** Some engines take long to issue, so an attempt gets at least the time that a reader would give it. */
+  #timeout = BACKGROUND_TIMEOUT;
   #closed = false;
 
-  constructor(session: Session, request: VaultRequest, log: Log) {
+  constructor(session: Session, request: VaultRequest, shape: (data: Secret) => Secret, log: Log) {
     this.#session = session;
-    this.#request = request;
+    this.#request = { ...request, reachesOut: true, unique: true };
+    this.#shape = shape;
     this.#log = log;
   }
 
+  /** After a failure it throws at once, while the next attempts run in the background. */
   async read(call: Call): Promise<Stored> {
-    const latest = this.#issues.at(-1);
-    const issue =
-      latest && Date.now() < endOf(latest) ? latest : await beforeDeadline(this.#issue(call), withGrace(call));
+    this.#timeout = Math.max(this.#timeout, timeLeft(call));
+    const late = (): Error => new SourceError(`${this.#issuesNothing} within --timeout.`);
+    if (!this.#live && !this.#failure) await beforeDeadline(this.#maintain(), call, late);
+    const issue = this.#live;
+    if (!issue && this.#failure) throw this.#failure.error;
+    if (!issue) throw new SourceError(`${this.#issuesNothing} that is still valid.`);
     const end = endOf(issue);
     const attributes = end === Infinity ? undefined : { expires: new Date(end).toISOString() };
     // It is never cached, so that all fields change at the same moment.
@@ -60,89 +67,137 @@ export class DynamicSecret {
 
   /** Vault revokes a lease with the token that made it, so a new token means a new issue. */
   tokenChanged(): void {
-    const latest = this.#issues.at(-1);
-    if (latest?.leaseId === undefined) return;
-    latest.lease.renewable = false;
-    latest.lease.dueAt = 0;
+    if (this.#failure) this.#failure.retryAt = 0;
     this.#schedule();
   }
 
   async close(revoke: boolean): Promise<void> {
     this.#closed = true;
     this.#alarm.cancel();
-    await this.#issuing?.catch(() => {});
-    const live = revoke ? this.#issues.filter((issue) => issue.leaseId !== undefined && Date.now() < endOf(issue)) : [];
-    await Promise.all(
-      live.map(({ leaseId }) =>
-        this.#aboutLease('revoke', leaseId, { ...callWithin(2000), impatient: true }).catch((error: unknown) => {
-          this.#log.warn('cannot revoke a lease', { path: this.#request.path, cause: describeError(error) });
-        }),
-      ),
-    );
+    if (this.#maintaining) await beforeDeadline(this.#maintaining, callWithin(2000)).catch(() => {});
+    const own = this.#issues.filter((issue) => issue.leaseId && !issue.isShared && Date.now() < endOf(issue));
+    const revokeOne = async (issue: Issue): Promise<void> => {
+      try {
+        const reply = await this.#aboutLease('revoke', issue, { ...callWithin(2000), impatient: true });
+        if (reply.status >= 300) throw new RejectedError(`${this.#session.label} answers ${reasonOf(reply)}`);
+      } catch (error) {
+        this.#log.warn('cannot revoke a lease', { path: this.#request.path, cause: describeError(error) });
+      }
+    };
+    if (revoke) await Promise.all(own.map(revokeOne));
   }
 
-  #issue(call: Call): Promise<Issue> {
-    const issue = async (): Promise<Issue> => {
-      const sentAt = Date.now();
-      const reply = await this.#session.request(this.#request, call);
-      const { body, token } = reply;
-      const data = dig(body, 'data');
-      if (reply.status !== 200 || !(data instanceof Map)) {
-        throw new RejectedError(
-          `${this.#session.label} issues nothing at ${quote(this.#request.path)} (${reasonOf(reply, token.text)}). Check --dynamic.`,
-        );
-      }
-      const expiration = digNumber(data, 'expiration');
-      const seconds =
-        expiration > 0
-          ? Math.max(1, expiration - sentAt / 1000)
-          : digNumber(body, 'lease_duration') || digNumber(data, 'ttl');
-      const made: Issue = {
-        stored: { data, version: String(++this.#count), modifiedAt: sentAt, readOnly: true },
-        lease: new Lease().granted(seconds || 0, dig(body, 'renewable') === true, sentAt),
-        leaseId: digText(body, 'lease_id') || undefined,
-        token,
-      };
-      this.#issues = [...this.#issues.filter((older) => Date.now() < endOf(older)), made];
-      this.#schedule();
-      return made;
-    };
-    return (this.#issuing ??= issue().finally(() => (this.#issuing = undefined)));
+  get #live(): Issue | undefined {
+    const latest = this.#issues.at(-1);
+    return latest && Date.now() < endOf(latest) ? latest : undefined;
+  }
+
+  get #issuesNothing(): string {
+    return `${this.#session.label} issues nothing at ${quote(this.#request.path)}`;
+  }
+
+  #isOrphaned({ leaseId, token }: Issue): boolean {
+    return leaseId !== undefined && !this.#session.isCurrent(token);
   }
 
   #schedule(): void {
+    if (this.#closed || this.#maintaining) return;
     const latest = this.#issues.at(-1);
-    if (latest && !this.#closed) this.#alarm.set(latest.lease.dueAt, () => void this.#maintain(latest));
+    const dueAt = latest && (this.#isOrphaned(latest) ? 0 : latest.lease.dueAt);
+    this.#alarm.set(this.#failure?.retryAt ?? dueAt ?? Infinity, () => void this.#maintain());
   }
 
-  async #maintain({ lease, leaseId }: Issue): Promise<void> {
-    const call = callWithin(BACKGROUND_TIMEOUT);
-    try {
-      if (!lease.renewable || !(await this.#renew(lease, leaseId, call))) await this.#issue(call);
-    } catch (error) {
-      this.#log.warn('cannot replace a dynamic secret', { path: this.#request.path, cause: describeError(error) });
-      lease.postpone();
-    }
-    this.#schedule();
+  /** Renews or replaces the secret. It never rejects: readers find the outcome in `#live` and `#failure`. */
+  #maintain(): Promise<void> {
+    const maintain = async (): Promise<void> => {
+      try {
+        if (!(await this.#keep(callWithin(BACKGROUND_TIMEOUT)))) await this.#issue(callWithin(this.#timeout));
+        if (this.#failure) this.#log.info('a dynamic secret is issued again', { path: this.#request.path });
+        this.#failure = undefined;
+      } catch (error) {
+        this.#failed(isOutage(error) ? new SourceError(`${this.#issuesNothing}: ${error.message}`) : error);
+      }
+    };
+    return (this.#maintaining ??= maintain().finally(() => {
+      this.#maintaining = undefined;
+      this.#schedule();
+    }));
   }
 
-  /** False if that brought less than a full term. */
-  async #renew(lease: Lease, leaseId: string | undefined, call: Call): Promise<boolean> {
+  #failed(error: unknown): void {
+    // Any other failure of the first issue is the command's own error message.
+    if (!this.#failure && !this.#closed && (this.#count > 0 || error instanceof SourceError))
+      this.#log.warn('cannot get a dynamic secret', { path: this.#request.path, cause: describeError(error) });
+    const since = this.#failure?.since ?? Date.now();
+    const pause = Math.min(RETRY.longest, Math.max(RETRY.shortest, (Date.now() - since) / 4));
+    this.#failure = { error, since, retryAt: Date.now() + pause };
+  }
+
+  /** Whether the latest lease serves on, if need be after a renewal that brings a full term. */
+  async #keep(call: Call): Promise<boolean> {
+    const issue = this.#issues.at(-1);
+    if (!issue?.leaseId) return false;
+    const { lease, token } = issue;
+    // An Agent renews its token without a word to kvfs.
+    if (Date.now() >= token.lease.endsAt) await this.#session.verify(call);
+    if (!this.#live || this.#isOrphaned(issue)) return false;
+    if (Date.now() < lease.dueAt - RETRY.shortest) return true;
+    if (!lease.renewable) return false;
+
     const sentAt = Date.now();
-    const body = await this.#aboutLease('renew', leaseId, call).catch(() => undefined);
-    if (body === undefined) return false;
-    return lease.granted(digNumber(body, 'lease_duration'), lease.renewable && dig(body, 'renewable') === true, sentAt)
-      .renewable;
+    const reply = await renew(lease, {
+      send: (unique) => this.#aboutLease('renew', issue, call, unique),
+      secondsLeft: () =>
+        this.#aboutLease('lookup', issue, call).then(
+          ({ body }) => digNumber(body, 'data', 'ttl'),
+          () => 0,
+        ),
+    }).catch(() => 'failed' as const);
+    if (reply === undefined || reply === 'failed') return reply === undefined;
+    if (/lease not found|lease expired/.test(reply.errors)) lease.endsAt = 0;
+    if (reply.status !== 200) return false;
+    lease.granted(digNumber(reply.body, 'lease_duration'), dig(reply.body, 'renewable') === true, sentAt);
+    if (!lease.renewable) lease.dueAt = 0;
+    return lease.renewable;
   }
 
-  async #aboutLease(action: 'renew' | 'revoke', leaseId: string | undefined, call: Call): Promise<Json> {
-    const reply = await this.#session.request(
-      { method: 'PUT', path: `sys/leases/${action}`, body: object({ lease_id: leaseId }) },
-      call,
-    );
-    if (reply.status >= 300)
-      throw new RejectedError(`${this.#session.label} answers ${reasonOf(reply, reply.token.text)}`);
-    return reply.body;
+  async #issue(call: Call): Promise<void> {
+    const { path } = this.#request;
+    const sentAt = Date.now();
+    const reply = await this.#session.request(this.#request, call);
+    const { status, body, token } = reply;
+    const given = dig(body, 'data');
+    if (status !== 200 || !(given instanceof Map)) {
+      const refusal = `${this.#issuesNothing} (${reasonOf(reply, token.text)}).`;
+      throw status === 500 ? new SourceError(refusal) : new RejectedError(`${refusal} Check --dynamic.`);
+    }
+    const term = termOf(path, body, sentAt);
+    if (term.kind === 'unknown' && this.#count === 0) {
+      const seconds = Math.round((term.lease.dueAt - sentAt) / 1000);
+      this.#log.warn('a dynamic secret has no lease, so it is read again at a fixed interval', { path, seconds });
+    }
+    if (term.leaseId) this.#session.watchToken();
+
+    const data = this.#shape(given);
+    const before = this.#issues.at(-1)?.stored;
+    // A static role's `ttl` counts down, which is no change to run a hook for.
+    const essence = (secret: Secret): Secret => (term.kind === 'rotated' ? new Map(secret).set('ttl', null) : secret);
+    const stored =
+      before && sameJson(essence(before.data), essence(data))
+        ? before
+        : { data, version: String(++this.#count), modifiedAt: sentAt, readOnly: true };
+    const held = this.#issues.filter((older) => older.leaseId && Date.now() < endOf(older));
+    this.#issues = [...held, { ...term, stored, token, isShared: reply.agent === 'cached' }];
+  }
+
+  #aboutLease(
+    action: 'renew' | 'revoke' | 'lookup',
+    { leaseId }: Issue,
+    call: Call,
+    unique = false,
+  ): Promise<VaultReply> {
+    const body = object({ lease_id: leaseId });
+    return this.#session.request({ method: 'PUT', path: `sys/leases/${action}`, body, reachesOut: true, unique }, call);
   }
 }
 

@@ -1,14 +1,20 @@
 import pLimit from 'p-limit';
+import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import { sameJson } from '../../formats/json.js';
-import type { Secret } from '../../formats/secret.js';
 import { timeLeft } from '../../store/call.js';
-import { DeniedError, InvalidKeyError, orDenial, ReadOnlyError } from '../../store/errors.js';
+import { DeniedError, InvalidKeyError, orDenial, ReadOnlyError, RejectedError } from '../../store/errors.js';
+import { retry } from '../../store/retry.js';
 import type { Call } from '../../store/store.js';
 import { isAddressable } from './client.js';
 import type { Engines } from './engines.js';
-import { KvEngine, type Reading } from './kv.js';
-import type { SecretListing, Secrets, Stored } from './secrets.js';
+import { EngineChanged, orRefusal } from './kv-requests.js';
+import { KvEngine, unlessImpossible, type KvContext, type Reading } from './kv.js';
+import { writeMoved } from './moved-metadata.js';
+import { parseOrigin } from './origin.js';
+import { OwnWrites } from './own-writes.js';
+import { Pages } from './pages.js';
+import type { Change, SecretListing, Secrets, Stored } from './secrets.js';
 import type { Session } from './session.js';
 
 /** Reads at once for one listing. It leaves room under `--max-requests` for other callers. */
@@ -19,36 +25,77 @@ const OLD_VERSION = /^(.*[^/])@([1-9]\d{0,8})$/s;
 
 /** The secrets of all KV engines, under the paths that `vault kv get` takes. Deleted ones are left out. */
 export class KvSecrets implements Secrets {
-  readonly #session: Session;
-  readonly #engines: Engines;
+  readonly #context: KvContext;
   readonly #lazy: boolean;
+  readonly #log: Log;
 
-  constructor(session: Session, engines: Engines, lazy: boolean) {
-    this.#session = session;
-    this.#engines = engines;
+  constructor(session: Session, engines: Engines, lazy: boolean, log: Log) {
+    this.#context = { session, engines, ownWrites: new OwnWrites(), pages: new Pages() };
     this.#lazy = lazy;
+    this.#log = log;
   }
 
-  async read(path: string, call: Call): Promise<Stored | undefined> {
-    const kv = await this.#engineOf(path, call);
-    return kv?.holds(path) ? (await this.#read(kv, path, call)).stored : undefined;
+  read(path: string, call: Call): Promise<Stored | undefined> {
+    return this.#inEngine(path, call, async (kv) =>
+      kv?.holds(path) ? (await unlessImpossible(this.#read(kv, path, call)))?.stored : undefined,
+    );
   }
 
-  async list(dir: string, call: Call): Promise<SecretListing> {
-    const kv = await this.#engineOf(dir, call);
+  list(dir: string, call: Call): Promise<SecretListing> {
+    return this.#inEngine(dir, call, async (kv) =>
+      kv ? this.#list(kv, dir, call) : { names: this.#engineDirectories(dir), read: new Map() },
+    );
+  }
+
+  hasChildren(dir: string, call: Call): Promise<boolean> {
+    return this.#inEngine(dir, call, async (kv) => {
+      if (!kv) return this.#context.engines.below(dir).length > 0;
+      if (!kv.holds(dir.slice(0, -1))) return true;
+      return isAddressable(dir) && this.#holdsLive(kv, dir, { left: MOST_CHECKS }, call);
+    });
+  }
+
+  modify(path: string, { edit, origin }: Change, call: Call): Promise<Stored | undefined> {
+    return this.#inEngine(path, call, async (engine) => {
+      const kv = writable(engine, path);
+      const reading = await this.#read(kv, path, call);
+      if (reading.stored?.readOnly) throw new ReadOnlyError('an old version cannot be changed');
+      const data = edit(reading.stored);
+      if (!data) {
+        if (reading.stored) await kv.delete(path, reading, call);
+        return undefined;
+      }
+      // To skip a write is to trust the read.
+      if (sameJson(data, reading.stored?.data) && !this.#context.ownWrites.isDoubtful(path, reading.mark))
+        return reading.stored;
+      const from = parseOrigin(origin);
+      if (!from || from.path === path) return kv.write(path, data, reading, call);
+      const source = { ...from, kv: await this.#engineOf(from.path, call) };
+      return writeMoved({ source, target: { ...reading, kv, path }, data }, this.#log, call);
+    });
+  }
+
+  async check(dir: string, call: Call): Promise<void> {
+    await this.#context.engines.refresh(call);
+    if (!(await this.#engineOf(dir, call))) this.#engineDirectories(dir);
+  }
+
+  checkWrite(path: string, call: Call): Promise<void> {
+    return this.#inEngine(path, call, async (kv) => writable(kv, path).checkWrite(path, call));
+  }
+
+  async #list(kv: KvEngine, dir: string, call: Call): Promise<SecretListing> {
     const read = new Map<string, Stored>();
-    if (!kv) return { names: this.#engineDirectories(dir), read };
-
     const names = await kv.list(dir, call);
     // In a huge directory, names that there is no time to check are shown.
     const stopAt = call.deadline - timeLeft(call) / 3;
     const isShown = async (name: string): Promise<boolean> => {
       if (performance.now() > stopAt || !isAddressable(dir + name)) return true;
       if (name.endsWith('/'))
-        return (await orDenial(this.#holdsLive(kv, dir + name, { left: MOST_CHECKS }, call))) !== false;
+        return (await orRefusal(this.#holdsLive(kv, dir + name, { left: MOST_CHECKS }, call))) !== false;
       if (this.#lazy) return this.#isLive(kv, dir + name, call);
-      const reading = await orDenial(kv.read(dir + name, call));
-      if (reading instanceof DeniedError) return this.#isLive(kv, dir + name, call, false);
+      const reading = await orRefusal(kv.read(dir + name, call));
+      if (reading instanceof Error) return this.#isLive(kv, dir + name, call, false);
       if (reading.stored) read.set(name, reading.stored);
       return reading.stored !== undefined;
     };
@@ -56,44 +103,13 @@ export class KvSecrets implements Secrets {
     return { names: names.filter((_, index) => shown[index]), read };
   }
 
-  async hasChildren(dir: string, call: Call): Promise<boolean> {
-    const kv = await this.#engineOf(dir, call);
-    if (!kv) return this.#engines.below(dir).length > 0;
-    if (!kv.holds(dir.slice(0, -1))) return true;
-    return isAddressable(dir) && this.#holdsLive(kv, dir, { left: MOST_CHECKS }, call);
-  }
-
-  async modify(
-    path: string,
-    change: (current: Stored | undefined) => Secret | undefined,
-    call: Call,
-  ): Promise<Stored | undefined> {
-    const kv = await this.#engineToWrite(path, call);
-    const reading = await this.#read(kv, path, call);
-    if (reading.stored?.readOnly) throw new ReadOnlyError('an old version cannot be changed');
-    const data = change(reading.stored);
-    if (sameJson(data, reading.stored?.data)) return reading.stored;
-    if (data) return kv.write(path, data, reading, call);
-    await kv.delete(path, reading, call);
-    return undefined;
-  }
-
-  async check(dir: string, call: Call): Promise<void> {
-    await this.#engines.refresh(call);
-    if (!(await this.#engines.of(dir, call))) this.#engineDirectories(dir);
-  }
-
-  async checkWrite(path: string, call: Call): Promise<void> {
-    await (await this.#engineToWrite(path, call)).checkWrite(path, call);
-  }
-
   /** `name@3` is version 3 of `name`, unless a secret has that very name. */
   async #read(kv: KvEngine, path: string, call: Call): Promise<Reading> {
     const [, name, version] = (kv.isVersioned && OLD_VERSION.exec(path)) || [];
-    if (name === undefined) return kv.read(path, call);
+    if (name === undefined || version === undefined) return kv.read(path, call);
     const literal = await orDenial(kv.read(path, call));
     if (!(literal instanceof DeniedError) && literal.stored) return literal;
-    const old = await orDenial(kv.read(name, call, version));
+    const old = await orDenial(kv.readVersion(name, version, call));
     if (!(old instanceof DeniedError) && old.stored) return { ...old, stored: { ...old.stored, readOnly: true } };
     if (!(literal instanceof DeniedError)) return literal;
     if (old instanceof DeniedError) throw old;
@@ -103,10 +119,10 @@ export class KvSecrets implements Secrets {
   /** Metadata tells without showing the secret to kvfs. What may not be checked counts as live. */
   async #isLive(kv: KvEngine, path: string, call: Call, mayRead = !this.#lazy): Promise<boolean> {
     if (!kv.isVersioned || !isAddressable(path)) return true;
-    const isLive = await orDenial(kv.isLive(path, call));
-    if (!(isLive instanceof DeniedError)) return isLive;
-    const reading = mayRead ? await orDenial(kv.read(path, call)) : isLive;
-    return reading instanceof DeniedError || reading.stored !== undefined;
+    const isLive = await orRefusal(kv.isLive(path, call));
+    if (!(isLive instanceof Error)) return isLive;
+    const reading = mayRead ? await orRefusal(kv.read(path, call)) : isLive;
+    return reading instanceof Error || reading.stored !== undefined;
   }
 
   /** Vault goes on listing a folder whose secrets are all deleted, so `rm -r` would seem to have failed. */
@@ -122,30 +138,39 @@ export class KvSecrets implements Secrets {
     }
     for (const name of names.filter((listed) => listed.endsWith('/'))) {
       if (checks.left-- <= 0 || !isAddressable(dir + name)) return true;
-      if ((await orDenial(this.#holdsLive(kv, dir + name, checks, call))) !== false) return true;
+      if ((await orRefusal(this.#holdsLive(kv, dir + name, checks, call))) !== false) return true;
     }
     return false;
   }
 
   #engineDirectories(dir: string): string[] {
-    const names = this.#engines.below(dir);
+    const names = this.#context.engines.below(dir);
     if (names.length > 0) return names;
     const place = dir === '' ? '' : ` at ${quote(dir)}`;
     throw new DeniedError(
-      `${this.#session.label} has no KV engine${place} that the token may use. Check --prefix and the token's policy.`,
+      `${this.#context.session.label} has no KV engine${place} that the token may use. Check --prefix and the token's policy.`,
     );
   }
 
   async #engineOf(path: string, call: Call): Promise<KvEngine | undefined> {
-    const engine = await this.#engines.of(path, call);
-    return engine && new KvEngine(this.#session, engine);
+    const engine = await this.#context.engines.of(path, call);
+    return engine && new KvEngine(this.#context, engine);
   }
 
-  async #engineToWrite(path: string, call: Call): Promise<KvEngine> {
-    const kv = await this.#engineOf(path, call);
-    if (kv?.holds(path)) return kv;
-    throw new InvalidKeyError(`${quote(path)} is not the path of a secret in a KV engine that the token may use`);
+  /** Runs `work` on the engine that holds `path`, and again if that has changed, as when it gets versions. */
+  async #inEngine<T>(path: string, call: Call, work: (kv: KvEngine | undefined) => Promise<T>): Promise<T> {
+    const when = (error: unknown): error is EngineChanged => error instanceof EngineChanged;
+    try {
+      return await retry(async () => work(await this.#engineOf(path, call)), { first: 10, longest: 500, when }, call);
+    } catch (error) {
+      throw when(error) ? new RejectedError(`${error.message}. Try again when it is done.`) : error;
+    }
   }
+}
+
+function writable(kv: KvEngine | undefined, path: string): KvEngine {
+  if (kv?.holds(path)) return kv;
+  throw new InvalidKeyError(`${quote(path)} is not the path of a secret in a KV engine that the token may use`);
 }
 
 /** Stops starting new work at the first failure. */

@@ -22,10 +22,23 @@ export class Lease {
     return this;
   }
 
+  /** Takes word that `seconds` are left, after a renewal by someone else. False if that is too little to wait. */
+  extended(seconds: number, sentAt: number): boolean {
+    if (seconds < this.#longest * 0.6) return false;
+    this.endsAt = endOfRest(seconds, sentAt);
+    this.dueAt = Math.max(sentAt + 250, this.endsAt - (this.#longest * 1000) / 3);
+    return true;
+  }
+
   /** After a failure: try again soon, and several times before the end. */
   postpone(): void {
     this.dueAt = Date.now() + Math.min(30_000, Math.max(250, Math.abs(this.endsAt - Date.now()) / 4));
   }
+}
+
+/** When a lease ends of which a lookup says that `seconds` are left. Vault rounds those. */
+export function endOfRest(seconds: number, sentAt: number): number {
+  return sentAt + Math.max(250, seconds * 1000 - 500);
 }
 
 /** A timer for one moment, which may be weeks away or never. It does not keep the process alive. */

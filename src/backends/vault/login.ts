@@ -7,28 +7,43 @@ import { UnauthenticatedError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
 import { tokenSource, type TokenSource } from '../http/token.js';
 import { variable } from '../http/variables.js';
-import { object, reasonOf, type VaultClient, type VaultReply } from './client.js';
+import type { VaultClient } from './client.js';
+import { object, reasonOf, type VaultReply } from './reply.js';
 import type { AuthMethod, VaultOptions } from './settings.js';
+import { secretIdReader } from './wrapped-secret-id.js';
 
-/** Logs in, reading the credentials afresh, and gives Vault's reply. */
-export type Login = (call: Call) => Promise<VaultReply>;
+/** A login without a secret ID is refused because the role binds one. */
+export class CredentialNeeded extends UnauthenticatedError {}
+
+export interface Login {
+  /** Logs in, reading the credentials afresh, and gives Vault's reply. */
+  send(call: Call): Promise<VaultReply>;
+  /** Set if no credential was given and the role may need none. It asks a person for one. */
+  askForCredential?: () => Promise<void>;
+}
 
 interface Method {
   roleVariable?: string;
   needsRole: boolean;
   /** What the credential is called, and the variable that can hold it. */
-  credential?: { name: string; variable: string; file?: string };
+  credential?: { name: string; variable: string; file?: string; isOptional?: boolean };
   /** What follows `login` in the path, and the body. */
   request(role: string | undefined, credential: string | undefined): [string, Record<string, string | undefined>];
 }
 
 const JWT = { name: 'JWT', variable: 'VAULT_JWT' };
+const PASSWORD: Method = {
+  roleVariable: 'VAULT_USERNAME',
+  needsRole: true,
+  credential: { name: 'password', variable: 'VAULT_PASSWORD' },
+  request: (user, password) => [`/${user}`, { password }],
+};
 const METHODS: Record<Exclude<AuthMethod, 'token'>, Method> = {
   approle: {
     roleVariable: 'VAULT_ROLE_ID',
     needsRole: true,
-    credential: { name: 'secret ID', variable: 'VAULT_SECRET_ID' },
-    request: (role, secret) => ['', { role_id: role, secret_id: secret?.trim() }],
+    credential: { name: 'secret ID', variable: 'VAULT_SECRET_ID', isOptional: true },
+    request: (role, secret) => ['', { role_id: role, secret_id: secret }],
   },
   kubernetes: {
     needsRole: true,
@@ -36,12 +51,8 @@ const METHODS: Record<Exclude<AuthMethod, 'token'>, Method> = {
     request: (role, jwt) => ['', { role, jwt: jwt?.trim() }],
   },
   jwt: { needsRole: false, credential: JWT, request: (role, jwt) => ['', { role, jwt: jwt?.trim() }] },
-  userpass: {
-    roleVariable: 'VAULT_USERNAME',
-    needsRole: true,
-    credential: { name: 'password', variable: 'VAULT_PASSWORD' },
-    request: (user, password) => [`/${user}`, { password }],
-  },
+  userpass: PASSWORD,
+  ldap: PASSWORD,
   cert: { needsRole: false, request: (name) => ['', { name }] },
 };
 
@@ -65,33 +76,49 @@ export async function prepareLogin(client: VaultClient, options: VaultOptions): 
     throw new UsageError(`--auth ${auth} needs --role${method.roleVariable ? ` or ${method.roleVariable}` : ''}.`);
   }
 
-  let readCredential = (): Promise<string | undefined> => Promise.resolve(undefined);
-  if (method.credential) {
-    const { name, variable: variableName } = method.credential;
-    let fixed = variable(env, variableName);
-    const file = options.credentialFile ?? (fixed === undefined ? method.credential.file : undefined);
-    if (file === undefined) fixed ??= await prompt?.(`Vault ${name}: `);
-    if (file === undefined && fixed === undefined) {
-      throw new UsageError(`--auth ${auth} needs a ${name}. Give it with --credential-file or ${variableName}.`);
-    }
-    const path = file && resolve(file);
-    readCredential = () => (path ? readCredentialFile(path, `${name} file`) : Promise.resolve(fixed));
-  }
-  const mount = (options.authPath ?? auth).replace(/^\/*(auth\/)?|\/+$/g, '');
+  const source = method.credential;
+  let fixed = source && variable(env, source.variable);
+  const file = source && (options.credentialFile ?? (fixed === undefined ? source.file : undefined));
+  const path = file && resolve(file);
+  const isMissing = source !== undefined && file === undefined && fixed === undefined;
+  const ask = async (): Promise<void> => {
+    fixed = await prompt?.(`Vault ${source?.name}: `);
+    if (fixed !== undefined) return;
+    throw new UsageError(
+      `--auth ${auth} needs a ${source?.name}. Give it with --credential-file or ${source?.variable}.`,
+    );
+  };
+  if (isMissing && !source.isOptional) await ask();
 
-  return async (call) => {
-    const credential = await readCredential().catch((error: unknown) => {
-      throw new UnauthenticatedError(describeError(error));
-    });
-    const [suffix, fields] = method.request(role, credential);
-    const reply = await client.request(
-      { method: 'POST', path: `auth/${mount}/login${suffix}`, body: object(fields) },
-      undefined,
-      call,
-    );
-    if (reply.status === 200) return reply;
-    throw new UnauthenticatedError(
-      `${client.label} refuses the ${auth} login (${reasonOf(reply, credential?.trim())}). Check --role, --auth-path and the credential.`,
-    );
+  const mount = (options.authPath ?? auth).replace(/^\/*(auth\/)?|\/+$/g, '');
+  const secretIdIn = secretIdReader(client, mount);
+  async function readCredential(call: Call): Promise<string | undefined> {
+    const given = path
+      ? await readCredentialFile(path, `${source?.name} file`).catch((error: unknown) => {
+          throw new UnauthenticatedError(describeError(error));
+        })
+      : fixed;
+    return auth === 'approle' && given !== undefined ? secretIdIn(given.trim(), call) : given;
+  }
+
+  return {
+    askForCredential: isMissing && source.isOptional ? ask : undefined,
+    async send(call) {
+      const credential = await readCredential(call);
+      const [suffix, fields] = method.request(role, credential);
+      const request = { method: 'POST', path: `auth/${mount}/login${suffix}`, body: object(fields) } as const;
+      const reply = await client.request(
+        { ...request, aboutAuth: true, reachesOut: true, unique: true },
+        undefined,
+        call,
+      );
+      if (reply.status === 200) return reply;
+      // A role that binds no secret ID has its role ID for a credential.
+      const reason = reasonOf(reply, credential?.trim(), fields.role_id);
+      const isNeeded = credential === undefined && /secret.id/i.test(reply.errors);
+      throw new (isNeeded ? CredentialNeeded : UnauthenticatedError)(
+        `${client.authLabel} refuses the ${auth} login (${reason}). Check --role, --auth-path and the credential.`,
+      );
+    },
   };
 }

@@ -5,6 +5,14 @@ import type { Call, Entry } from '../../store/store.js';
 /** A secret as Vault has it, before it is given a format. */
 export interface Stored extends Omit<Entry, 'value' | 'flags' | 'lockedBy'> {
   readonly data: Secret;
+  /** Opaque. A `Change` to another secret that names it is a move. */
+  readonly origin?: string;
+}
+
+export interface Change {
+  /** Makes the new secret from the current one. `undefined` deletes it. */
+  readonly edit: (current: Stored | undefined) => Secret | undefined;
+  readonly origin?: string;
 }
 
 export interface SecretListing {
@@ -19,14 +27,10 @@ export interface Secrets {
   list(dir: string, call: Call): Promise<SecretListing>;
   hasChildren(dir: string, call: Call): Promise<boolean>;
   /**
-   * Reads the secret, and writes what `change` makes of it; `undefined` deletes. Throws `ConflictError` if another
-   * client wrote in between. Nothing is written if nothing differs.
+   * Reads the secret, and writes what `change` makes of it. Throws `ConflictError` if another client wrote
+   * in between. Nothing is written if nothing differs.
    */
-  modify(
-    path: string,
-    change: (current: Stored | undefined) => Secret | undefined,
-    call: Call,
-  ): Promise<Stored | undefined>;
+  modify(path: string, change: Change, call: Call): Promise<Stored | undefined>;
   check(dir: string, call: Call): Promise<void>;
   checkWrite(path: string, call: Call): Promise<void>;
 }

@@ -2,52 +2,49 @@ import { describeError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import { beforeDeadline, callWithin, withGrace } from '../../store/call.js';
-import { DeniedError, RejectedError, UnauthenticatedError } from '../../store/errors.js';
+import { DeniedError, UnauthenticatedError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
 import type { TokenSource } from '../http/token.js';
-import {
-  dig,
-  digNumber,
-  digText,
-  object,
-  reasonOf,
-  type VaultClient,
-  type VaultReply,
-  type VaultRequest,
-} from './client.js';
-import { Alarm, BACKGROUND_TIMEOUT, Lease } from './lease.js';
-import type { Login } from './login.js';
+import type { VaultClient, VaultRequest } from './client.js';
+import { Alarm, BACKGROUND_TIMEOUT, endOfRest } from './lease.js';
+import type { Logins } from './logins.js';
+import type { VaultReply } from './reply.js';
+import { newToken, type Description, type Token, type Tokens } from './tokens.js';
 
-export interface Token {
-  /** Missing where Vault Agent adds its own. */
-  readonly text: string | undefined;
-  readonly lease: Lease;
+export interface SessionParts {
+  client: VaultClient;
+  tokens: Tokens;
+  /** Missing for token auth. */
+  logins: Logins | undefined;
+  given: TokenSource;
+  log: Log;
 }
 
-/** Any valid token may ask this, whatever its policies. So a 403 here, and only here, means a bad token. */
-export const LIST_ENGINES: VaultRequest = { method: 'GET', path: 'sys/internal/ui/mounts' };
+/** The pause between looks at a token that holds leases, in ms. An Agent logs in again with a tenth of its time left. */
+const WATCH = { shortest: 250, longest: 5000, shareOfTimeLeft: 1 / 8 };
 
-const LOOK_UP_SELF: VaultRequest = { method: 'GET', path: 'auth/token/lookup-self' };
-
-/** Keeps a working token: renews it, logs in again when it ends, and follows a token file. */
+/** Keeps a working token: renews it, logs in again when it ends, and follows a token file or an Agent. */
 export class Session {
   /** Called when another token takes over. The leases of the old one end with it. */
   onNewToken = (): void => {};
 
   readonly #client: VaultClient;
-  readonly #login: Login | undefined;
+  readonly #tokens: Tokens;
   readonly #given: TokenSource;
   readonly #log: Log;
-  readonly #alarm = new Alarm();
+  readonly #renewalAlarm = new Alarm();
+  readonly #watchAlarm = new Alarm();
+  #logins: Logins | undefined;
   #token: Token | undefined;
   #acquiring: Promise<Token> | undefined;
-  #checking: { token: Token; isValid: Promise<boolean> } | undefined;
-  #refusal = { error: undefined as Error | undefined, count: 0, until: 0 };
+  #verifying: Promise<void> | undefined;
+  #isWatching = false;
   #closed = false;
 
-  constructor(client: VaultClient, login: Login | undefined, given: TokenSource, log: Log) {
+  constructor({ client, tokens, logins, given, log }: SessionParts) {
     this.#client = client;
-    this.#login = login;
+    this.#tokens = tokens;
+    this.#logins = logins;
     this.#given = given;
     this.#log = log;
   }
@@ -56,20 +53,27 @@ export class Session {
     return this.#client.label;
   }
 
+  isCurrent(token: Token): boolean {
+    return token === this.#token;
+  }
+
+  /** Gets a token now, instead of at the first request. */
+  async start(call: Call): Promise<void> {
+    await this.#current(call);
+  }
+
   /** Sends a request with the current token. Throws `DeniedError` or `UnauthenticatedError` for a 403. */
   async request(request: VaultRequest, call: Call): Promise<VaultReply & { token: Token }> {
     for (let attempt = 1; ; attempt++) {
       const token = await this.#current(call);
-      const reply = await this.#client.request(request, token.text, call);
-      if (reply.status !== 403 && !reply.errors.includes('missing client token')) return { ...reply, token };
-
-      // Vault answers an ended token and a denied path alike. Only the first is a reason to log in again.
-      if (request !== LIST_ENGINES && (await this.#isValid(token, call))) {
+      const reply = await this.#tokens.send(request, token, call);
+      if (typeof reply !== 'string') return { ...reply, token };
+      if (reply === 'denied')
         throw new DeniedError(`${this.label} denies permission for ${quote(request.path)}. Check the token's policy.`);
-      }
+
       const error = this.#unauthenticated(token);
-      if (attempt > 1) throw this.#login ? this.#refused(error) : error;
-      if (this.#login && this.#token === token) this.#token = undefined;
+      if (attempt > 1) throw this.#logins?.refused(error) ?? error;
+      markEnded(token);
       if ((await this.#current(call)) === token) throw error;
     }
   }
@@ -77,85 +81,82 @@ export class Session {
   /** Throws unless Vault knows who is asking. Without a token it answers some requests as if nothing were there. */
   async assertAuthenticated(call: Call): Promise<void> {
     const token = await this.#current(call);
-    if (token.text === undefined && !(await this.#isValid(token, call))) throw this.#unauthenticated(token);
+    if (token.text === undefined && !(await this.#tokens.isValid(token, call))) throw this.#unauthenticated(token);
+  }
+
+  /** Finds out whether someone else has renewed, revoked or replaced the token. */
+  verify(call: Call): Promise<void> {
+    return (this.#verifying ??= this.#verify(call).finally(() => (this.#verifying = undefined)));
+  }
+
+  /** Verifies the token from now on, also while no request is made. */
+  watchToken(): void {
+    if (this.#isWatching) return;
+    this.#isWatching = true;
+    const next = (): void => {
+      if (this.#closed) return;
+      const left = Math.abs((this.#token?.lease.endsAt ?? 0) - Date.now());
+      const pause = Math.min(WATCH.longest, Math.max(WATCH.shortest, left * WATCH.shareOfTimeLeft));
+      // Whoever needs the token reports a failure.
+      this.#watchAlarm.set(Date.now() + pause, () => void this.verify(callWithin(BACKGROUND_TIMEOUT)).then(next, next));
+    };
+    next();
   }
 
   async close(revoke: boolean): Promise<void> {
     this.#closed = true;
-    this.#alarm.cancel();
-    if (!revoke || !this.#login || !this.#token) return;
-    const call = { ...callWithin(2000), impatient: true };
-    await this.#client
-      .request({ method: 'POST', path: 'auth/token/revoke-self' }, this.#token.text, call)
-      .catch(() => {});
+    this.#renewalAlarm.cancel();
+    this.#watchAlarm.cancel();
+    if (!revoke || !this.#logins) return;
+    // A login that is under way still makes a token.
+    if (this.#acquiring) await beforeDeadline(this.#acquiring, callWithin(2000)).catch(() => {});
+    await this.#logins?.revokeAll({ ...callWithin(2000), impatient: true });
   }
 
   async #current(call: Call): Promise<Token> {
     const token = this.#token;
-    if (token && (this.#login ? Date.now() < token.lease.endsAt : token.text === (await this.#given()))) return token;
+    if (token && (this.#logins ? Date.now() < token.lease.endsAt : token.text === (await this.#given()))) return token;
     return beforeDeadline(this.#acquire(call), withGrace(call));
   }
 
   #acquire(call: Call): Promise<Token> {
     const acquire = async (): Promise<Token> => {
-      const token = this.#login ? await this.#logIn(this.#login, call) : await this.#lookUp(await this.#given(), call);
-      this.#token = token;
-      this.#schedule(token);
-      this.onNewToken();
-      return token;
+      if (this.#closed) throw new UnauthenticatedError('the store is closed');
+      const own = await this.#logins?.logIn(call);
+      if (own) return this.#adopt(own);
+      this.#logins = undefined;
+      const token = newToken(await this.#given(), this.#token && Date.now());
+      const sentAt = Date.now();
+      const about = await this.#tokens.describe(token, call);
+      // A token that may not look itself up is used as it is, and not renewed.
+      return this.#adopt(typeof about === 'string' ? token : described(token, about, sentAt));
     };
     return (this.#acquiring ??= acquire().finally(() => (this.#acquiring = undefined)));
   }
 
-  async #logIn(login: Login, call: Call): Promise<Token> {
-    if (this.#refusal.error && Date.now() < this.#refusal.until) throw this.#refusal.error;
+  #adopt(token: Token): Token {
+    this.#token = token;
+    this.#schedule(token);
+    this.onNewToken();
+    return token;
+  }
+
+  async #verify(call: Call): Promise<void> {
+    const token = await this.#current(call);
     const sentAt = Date.now();
-    const { body } = await login(call).catch((error: unknown) => {
-      throw error instanceof UnauthenticatedError ? this.#refused(error) : error;
-    });
-    const text = digText(body, 'auth', 'client_token');
-    if (!text)
-      throw this.#refused(
-        new UnauthenticatedError(`${this.label} gave no token for the login. kvfs cannot answer a second factor.`),
-      );
-    if (Date.now() > this.#refusal.until + 30_000) this.#refusal.count = 0;
-    this.#log.debug('logged in to Vault');
-    return {
-      text,
-      lease: new Lease().granted(
-        digNumber(body, 'auth', 'lease_duration'),
-        dig(body, 'auth', 'renewable') === true,
-        sentAt,
-      ),
-    };
+    const about = await this.#tokens.describe(token, call);
+    if (about === 'invalid') {
+      markEnded(token);
+      await this.#current(call);
+    } else if (this.#logins || token !== this.#token) return;
+    else if (about === 'denied') token.lease.endsAt = Infinity;
+    else if (about.identity !== token.identity) this.#adopt(described(newToken(token.text), about, sentAt));
+    else token.lease.endsAt = Math.max(token.lease.endsAt, endOfRest(about.seconds, sentAt));
   }
 
-  /** A token that may not look itself up is used as it is, and not renewed. */
-  async #lookUp(text: string | undefined, call: Call): Promise<Token> {
-    const sentAt = Date.now();
-    const { body } = await this.#client.request(LOOK_UP_SELF, text, call);
-    const ttl = dig(body, 'data', 'expire_time') ? Math.max(0.5, digNumber(body, 'data', 'ttl')) : 0;
-    return { text, lease: new Lease().granted(ttl, dig(body, 'data', 'renewable') === true, sentAt) };
-  }
-
-  /** Wrong credentials can lock an account, so logins after a refusal are spaced out. */
-  #refused(error: Error): Error {
-    const count = this.#refusal.count + 1;
-    this.#refusal = { error, count, until: Date.now() + Math.min(30_000, 500 * 2 ** count) };
-    return error;
-  }
-
-  #isValid(token: Token, call: Call): Promise<boolean> {
-    if (this.#checking?.token === token) return this.#checking.isValid;
-    const isValid = this.#client
-      .request(token.text === undefined ? LOOK_UP_SELF : LIST_ENGINES, token.text, call)
-      .then(({ status }) => status !== 403 && status !== 400)
-      .finally(() => (this.#checking = undefined));
-    this.#checking = { token, isValid };
-    return isValid;
-  }
-
-  #unauthenticated({ text }: Token): UnauthenticatedError {
+  #unauthenticated({ text, identity }: Token): UnauthenticatedError {
+    if (text === undefined && identity !== undefined)
+      return new UnauthenticatedError(`${this.label} no longer accepts the Agent's token. Check the Agent's log.`);
     const fault = text === undefined ? 'needs a token' : 'does not accept the token: it is unknown, expired or revoked';
     return new UnauthenticatedError(
       `${this.label} ${fault}. Run "vault login", or set --token-file, VAULT_TOKEN or --auth.`,
@@ -164,49 +165,35 @@ export class Session {
 
   #schedule(token: Token): void {
     if (this.#closed || this.#token !== token) return;
-    this.#alarm.set(
-      token.lease.renewable || this.#login ? token.lease.dueAt : Infinity,
-      () => void this.#maintain(token),
-    );
+    const dueAt = token.lease.renewable || this.#logins ? token.lease.dueAt : Infinity;
+    this.#renewalAlarm.set(dueAt, () => void this.#maintain(token));
   }
 
   async #maintain(token: Token): Promise<void> {
+    const { lease } = token;
     const call = callWithin(BACKGROUND_TIMEOUT);
     try {
-      await (token.lease.renewable && Date.now() < token.lease.endsAt
-        ? this.#renew(token, call)
-        : this.#replace(token, call));
+      lease.renewable &&= Date.now() < lease.endsAt;
+      if (lease.renewable) await this.#tokens.renew(token, call);
+      // Leases end with their token, so its successor is fetched while they still have time.
+      if (!lease.renewable && this.#logins) await this.#acquire(call);
+      else if (!lease.renewable && Date.now() < lease.endsAt)
+        this.#log.warn('the Vault token reaches its maximum TTL', { at: new Date(lease.endsAt).toISOString() });
     } catch (error) {
-      this.#log.warn('cannot keep the Vault token alive', { cause: describeError(error) });
-      token.lease.postpone();
+      if (!this.#closed) this.#log.warn('cannot keep the Vault token alive', { cause: describeError(error) });
+      lease.postpone();
     }
     this.#schedule(token);
   }
+}
 
-  async #replace(token: Token, call: Call): Promise<void> {
-    token.lease.renewable = false;
-    if (this.#login) await this.#acquire(call);
-  }
+function described(token: Token, { identity, seconds, isRenewable, isAgents }: Description, sentAt: number): Token {
+  token.identity = identity;
+  token.lease.granted(seconds === Infinity ? 0 : Math.max(0.5, seconds), isRenewable && !isAgents, sentAt);
+  return token;
+}
 
-  async #renew({ text, lease }: Token, call: Call): Promise<void> {
-    const sentAt = Date.now();
-    const reply = await this.#client.request(
-      { method: 'POST', path: 'auth/token/renew-self', body: object({}) },
-      text,
-      call,
-    );
-    if (reply.status !== 200) {
-      lease.renewable = false;
-      throw new RejectedError(`${this.label} does not renew the token (${reasonOf(reply, text)})`);
-    }
-    lease.granted(
-      digNumber(reply.body, 'auth', 'lease_duration'),
-      dig(reply.body, 'auth', 'renewable') === true,
-      sentAt,
-    );
-    if (lease.renewable) return;
-    // Leases end with their token, so its successor is fetched while they still have time.
-    if (this.#login) lease.dueAt = 0;
-    else this.#log.warn('the Vault token reaches its maximum TTL', { at: new Date(lease.endsAt).toISOString() });
-  }
+/** An Agent's token that was never looked up may only lack the permission to do that. */
+function markEnded({ text, identity, lease }: Token): void {
+  if (text !== undefined || identity !== undefined) lease.endsAt = Math.min(lease.endsAt, Date.now());
 }

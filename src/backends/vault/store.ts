@@ -1,40 +1,78 @@
 import { UsageError } from '../../base/errors.js';
-import { silentLog } from '../../base/log.js';
+import { silentLog, type Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import { loadFormat } from '../../formats/load.js';
+import type { Secret } from '../../formats/secret.js';
+import { callWithin } from '../../store/call.js';
 import { prefixToDir } from '../../store/keys.js';
 import type { KvStore } from '../../store/store.js';
 import { secretsAsFields } from './as-fields.js';
 import { secretsAsFiles } from './as-files.js';
-import { VaultClient } from './client.js';
-import { DynamicSecret, parseDynamic } from './dynamic-secret.js';
+import { withChains } from './chain.js';
+import { VaultClient, type VaultRequest } from './client.js';
+import { DynamicSecret } from './dynamic-secret.js';
+import { parseDynamic } from './dynamic-spec.js';
 import { Engines } from './engines.js';
 import { KvSecrets } from './kv-secrets.js';
-import { givenToken, prepareLogin } from './login.js';
+import { BACKGROUND_TIMEOUT } from './lease.js';
+import { CredentialNeeded, givenToken, prepareLogin } from './login.js';
+import { Logins } from './logins.js';
 import { Session } from './session.js';
 import type { VaultOptions } from './settings.js';
+import { Tokens } from './tokens.js';
 import { withDynamic } from './with-dynamic.js';
 
 export async function createVaultStore(options: VaultOptions = {}): Promise<KvStore> {
   const { format = 'json', lazySize = false, keepLeases = false, log = silentLog } = options;
+  // What can fail comes before the session, which may log in.
+  const requests = dynamicRequests(options);
+  const fileFormat = format === 'fields' ? undefined : await loadFormat(format);
   const client = new VaultClient(options);
-  const session = new Session(client, await prepareLogin(client, options), givenToken(options), log);
+  const session = await openSession(client, options, log).catch((error: unknown) => {
+    client.close();
+    throw error;
+  });
 
-  const dynamic = new Map<string, DynamicSecret>();
-  for (const { name, request } of (options.dynamic ?? []).map(parseDynamic)) {
-    const path = prefixToDir(options.prefix) + name;
-    if (dynamic.has(path)) throw new UsageError(`--dynamic names ${quote(name)} twice. Give each its own name.`);
-    dynamic.set(path, new DynamicSecret(session, request, log));
-  }
+  const shape = fileFormat ? (data: Secret) => data : withChains;
+  const dynamic = new Map(requests.map(([path, request]) => [path, new DynamicSecret(session, request, shape, log)]));
   session.onNewToken = () => dynamic.forEach((secret) => secret.tokenChanged());
 
-  const secrets = withDynamic(new KvSecrets(session, new Engines(session, options.kvVersion), lazySize), dynamic);
+  const kv = new KvSecrets(session, new Engines(session, options.kvVersion, log), lazySize, log);
+  const secrets = withDynamic(kv, dynamic, log);
   return {
-    ...(format === 'fields' ? secretsAsFields(secrets) : secretsAsFiles(secrets, await loadFormat(format), lazySize)),
+    ...(fileFormat ? secretsAsFiles(secrets, fileFormat, lazySize) : secretsAsFields(secrets)),
     async close() {
-      await Promise.all([...dynamic.values()].map((secret) => secret.close(!keepLeases)));
-      await session.close(!keepLeases || dynamic.size === 0);
+      const keep = dynamic.size > 0 && (typeof keepLeases === 'function' ? keepLeases() : keepLeases);
+      await Promise.all([...dynamic.values()].map((secret) => secret.close(!keep)));
+      await session.close(!keep);
       client.close();
     },
   };
+}
+
+function dynamicRequests({ dynamic = [], prefix }: VaultOptions): [path: string, VaultRequest][] {
+  const requests = new Map<string, VaultRequest>();
+  for (const { name, request } of dynamic.map(parseDynamic)) {
+    const path = prefixToDir(prefix) + name;
+    if (requests.has(path)) throw new UsageError(`--dynamic names ${quote(name)} twice. Give each its own name.`);
+    requests.set(path, request);
+  }
+  return [...requests];
+}
+
+async function openSession(client: VaultClient, options: VaultOptions, log: Log): Promise<Session> {
+  const tokens = new Tokens(client);
+  const login = await prepareLogin(client, options);
+  const logins = login && new Logins(login, tokens, log);
+  const session = new Session({ client, tokens, logins, given: givenToken(options), log });
+  try {
+    // Only Vault knows whether a role binds a secret ID, and a person must be asked before any deadline runs.
+    if (login?.askForCredential)
+      await session.start({ ...callWithin(options.timeout ?? BACKGROUND_TIMEOUT), impatient: true });
+  } catch (error) {
+    if (!(error instanceof CredentialNeeded)) throw error;
+    await login?.askForCredential?.();
+    logins?.forgetRefusal();
+  }
+  return session;
 }

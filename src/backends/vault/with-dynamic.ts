@@ -1,13 +1,16 @@
+import type { Log } from '../../base/log.js';
 import { DeniedError, orDenial, ReadOnlyError } from '../../store/errors.js';
 import { namesIn } from '../../store/keys.js';
-import type { DynamicSecret } from './dynamic-secret.js';
+import { SourceError, type DynamicSecret } from './dynamic-secret.js';
 import type { Secrets } from './secrets.js';
 
 /** Adds dynamic secrets to a tree, at the paths that the user gave them. A token for them alone is enough. */
-export function withDynamic(inner: Secrets, dynamic: ReadonlyMap<string, DynamicSecret>): Secrets {
+export function withDynamic(inner: Secrets, dynamic: ReadonlyMap<string, DynamicSecret>, log: Log): Secrets {
   if (dynamic.size === 0) return inner;
   const refuse = (): Promise<never> => Promise.reject(new ReadOnlyError('a dynamic secret cannot be changed'));
   const isBelowOne = (path: string): boolean => [...dynamic.keys()].some((name) => path.startsWith(`${name}/`));
+  const listed = new Set<string>();
+  let hasStarted = false;
 
   return {
     read: async (path, call) =>
@@ -17,7 +20,11 @@ export function withDynamic(inner: Secrets, dynamic: ReadonlyMap<string, Dynamic
       if (isBelowOne(dir)) return { names: [], read: new Map() };
       if (own.length === 0) return inner.list(dir, call);
       const listing = await orDenial(inner.list(dir, call));
-      if (listing instanceof DeniedError) return { names: own, read: new Map() };
+      if (listing instanceof DeniedError) {
+        if (listed.delete(dir)) log.warn('only dynamic secrets are left to show', { dir, cause: listing.message });
+        return { names: own, read: new Map() };
+      }
+      listed.add(dir);
       for (const name of own) listing.read.delete(name);
       return {
         names: [...new Set([...listing.names.filter((name) => !isBelowOne(dir + name)), ...own])],
@@ -30,7 +37,13 @@ export function withDynamic(inner: Secrets, dynamic: ReadonlyMap<string, Dynamic
     checkWrite: (path, call) => (dynamic.has(path) ? refuse() : inner.checkWrite(path, call)),
     async check(dir, call) {
       await orDenial(inner.check(dir, call));
-      await Promise.all([...dynamic.values()].map((secret) => secret.read(call)));
+      if (hasStarted) return;
+      // A wrong path or policy stops the start. A database that is down, and any later failure, is one name's alone.
+      const tolerate = (error: unknown): void => {
+        if (!(error instanceof SourceError)) throw error;
+      };
+      await Promise.all([...dynamic.values()].map((secret) => secret.read(call).catch(tolerate)));
+      hasStarted = true;
     },
   };
 }
