@@ -5,6 +5,7 @@ import { CachedStore } from '../../src/store/cache/cache.ts';
 import { withPrefix } from '../../src/store/prefix.ts';
 import { useConsul } from '../support/fixtures.js';
 import { useVault } from '../support/vault/fixtures.js';
+import { startStandby } from '../support/vault/standby.js';
 import { storeContract } from './contract.js';
 
 function closedAtEnd(store, prefix) {
@@ -33,13 +34,21 @@ describe('consul behind the cache', () => {
 
 describe('vault', () => {
   const vault = useVault();
-  const opener = (version, format) => async () => {
-    const store = await createVaultStore({ address: [vault.address], token: 'root', format, env: {} });
+  const opener = (version, format, standby) => async () => {
+    const { address } = standby ? await startStandby(vault.address, standby) : vault;
+    const store = await createVaultStore({ address: [address], token: 'root', format, env: {} });
     return closedAtEnd(store, (await vault.engine({}, version)).name);
   };
   const bytesOf = (text) => Buffer.from(`${JSON.stringify({ text }, undefined, 2)}\n`);
 
-  describe('KV v2', () => storeContract(opener(2, 'json'), { bytesOf, abilities: ['getMany'] }));
-  describe('KV v1', () => storeContract(opener(1, 'json'), { bytesOf, abilities: ['getMany'], atomic: false }));
-  describe('KV v2 as fields', () => storeContract(opener(2, 'fields')));
+  describe.for([
+    ['directly', undefined],
+    ["through OpenBao's lagging standby", { lag: 30 }],
+    ["through Vault Enterprise's lagging standby", { lag: 30, indexed: true }],
+  ])('%s', ([, standby]) => {
+    const abilities = ['getMany'];
+    describe('KV v2', () => storeContract(opener(2, 'json', standby), { bytesOf, abilities }));
+    describe('KV v1', () => storeContract(opener(1, 'json', standby), { bytesOf, abilities, atomic: false }));
+    describe('KV v2 as fields', () => storeContract(opener(2, 'fields', standby)));
+  });
 });
