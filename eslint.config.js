@@ -21,7 +21,8 @@ const LAYERS = {
 
 /** The one file that may use each of these packages, because it works round the package's faults. */
 const OWNERS = {
-  'fuse-native': 'src/fuse/binding.ts',
+  'fuse-native': 'src/fuse/fuse-native/binding.ts',
+  koffi: 'src/fuse/kernel/channel.ts',
   consul: 'src/backends/consul/client.ts',
   'node-vault': 'src/backends/vault/client.ts',
   'p-retry': 'src/store/retry.ts',

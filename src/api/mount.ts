@@ -1,7 +1,8 @@
 import { createCounters, type Counters } from '../base/counters.js';
 import { silentLog, type Log } from '../base/log.js';
 import { Filesystem } from '../fs/filesystem.js';
-import { resolveMountPoint } from '../fuse/mount-table.js';
+import type { DriverName } from '../fuse/driver.js';
+import { descriptorOf, resolveMountPoint } from '../fuse/mount-table.js';
 import { mountFilesystem, type Mount } from '../fuse/mount.js';
 import { checkFuse, checkMountPoint, clearDeadMounts, makeMountPoint } from '../fuse/preflight.js';
 import { CachedStore } from '../store/cache/cache.js';
@@ -11,6 +12,7 @@ import { stackStore, type Stack } from './stack.js';
 
 /** Each means what the flag of the same name does. Times are in milliseconds, and sizes in bytes. */
 export interface MountOptions {
+  driver?: DriverName;
   mkdir?: boolean;
   prefix?: string;
   readOnly?: boolean;
@@ -24,6 +26,7 @@ export interface MountOptions {
   cacheSize?: number;
   staleIfError?: number;
   onConflict?: 'retry' | 'fail';
+  scratch?: 'auto' | 'none';
   maxValueSize?: number;
   lazySize?: boolean;
   /** Names the store in the mount table and in `.kvfs/status`. */
@@ -49,11 +52,7 @@ export async function mountStack(
 ): Promise<{ mount: Mount; stack: Stack; cache: CachedStore }> {
   const { backend = 'kvfs', prefix, log = silentLog, timeout = DEFAULTS.timeout, staleIfError = 0 } = options;
   const { readOnly = false, allowOther = false, allowRoot = false } = options;
-  if (options.mkdir) await makeMountPoint(path);
-  const mountPoint = await resolveMountPoint(path);
-  checkFuse(allowOther || allowRoot);
-  await clearDeadMounts(mountPoint, log);
-  await checkMountPoint(mountPoint);
+  const mountPoint = descriptorOf(path) === undefined ? await prepareMountPoint(path, options, log) : path;
 
   const stack = stackStore(backendStore, { prefix, timeout, staleIfError, log });
   await stack.check();
@@ -63,6 +62,7 @@ export async function mountStack(
     staleIfError,
     counters,
   });
+  let driver: DriverName | undefined;
   const fs = new Filesystem(cache, {
     readOnly,
     uid: options.uid ?? process.getuid?.() ?? 0,
@@ -70,16 +70,30 @@ export async function mountStack(
     perm: options.perm ?? DEFAULTS.perm,
     timeout,
     onConflict: options.onConflict ?? DEFAULTS.onConflict,
+    scratch: options.scratch ?? 'auto',
     maxValueSize: options.maxValueSize ?? DEFAULTS.maxValueSize,
     lazySize: options.lazySize ?? false,
     log,
     counters,
-    describe: async () => ({ backend, prefix: prefix ?? '', health: await stack.health(), cache: cache.status }),
+    describe: async () => ({
+      backend,
+      driver,
+      prefix: prefix ?? '',
+      health: await stack.health(),
+      cache: cache.status,
+    }),
   });
 
   try {
     const source = prefix ? `${backend}:${prefix}` : backend;
-    const mount = await mountFilesystem(fs, mountPoint, { source, readOnly, allowOther, allowRoot, log });
+    const mount = await mountFilesystem(fs, mountPoint, options.driver, {
+      source,
+      readOnly,
+      allowOther,
+      allowRoot,
+      log,
+    });
+    driver = mount.driver;
     const stop = (): void => cache.stopWatching();
     mount.closed.then(stop, stop);
     return { mount, stack, cache };
@@ -87,4 +101,13 @@ export async function mountStack(
     cache.stopWatching();
     throw error;
   }
+}
+
+async function prepareMountPoint(path: string, options: MountOptions, log: Log): Promise<string> {
+  if (options.mkdir) await makeMountPoint(path);
+  const mountPoint = await resolveMountPoint(path);
+  checkFuse(Boolean(options.allowOther || options.allowRoot));
+  await clearDeadMounts(mountPoint, log);
+  await checkMountPoint(mountPoint);
+  return mountPoint;
 }

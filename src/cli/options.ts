@@ -1,5 +1,6 @@
 import { DEFAULTS } from '../api/defaults.js';
 import { MiB } from '../base/units.js';
+import { DRIVERS } from '../fuse/driver.js';
 import { choice, duration, integer, size, text, toggle, value, type Values } from './option.js';
 import type { CONSUL_OPTIONS, DYNAMIC_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
 
@@ -46,6 +47,7 @@ export const FILE_OPTIONS = {
 
 export const MOUNT_OPTIONS = {
   daemon: toggle('Go to the background, and return once files can be read'),
+  driver: choice('How FUSE is spoken. Default: kernel, or fuse-native where that cannot mount', DRIVERS),
   mkdir: toggle('Create the mount point if it is missing'),
   readOnly: toggle('Refuse all changes', { alias: 'ro' }),
   allowOther: toggle('Let other users in, as far as --uid, --gid and --perm allow'),
@@ -53,6 +55,10 @@ export const MOUNT_OPTIONS = {
   onConflict: choice(`When another client changed the key during a save. Default: ${DEFAULTS.onConflict}`, [
     'retry',
     'fail',
+  ]),
+  scratch: choice("With none, editors' swap, temporary and backup files are keys like any other. Default: auto", [
+    'auto',
+    'none',
   ]),
   staleIfError: duration('Serve the last known values for this long of an outage. Default: 0', '0', '365d'),
   cacheSize: size(`Bytes in the cache. Default: ${DEFAULTS.cacheSize / MiB}MiB`, '0', '16GiB'),

@@ -3,11 +3,13 @@ import { StoreError, type StoreErrorCode } from '../store/errors.js';
 
 export type Errno =
   | 'EACCES'
+  | 'EAGAIN'
   | 'EBADF'
   | 'EBUSY'
   | 'EEXIST'
   | 'EFBIG'
   | 'EILSEQ'
+  | 'EINTR'
   | 'EINVAL'
   | 'EIO'
   | 'EISDIR'
@@ -15,7 +17,9 @@ export type Errno =
   | 'ENFILE'
   | 'ENODATA'
   | 'ENOENT'
+  | 'ENOLCK'
   | 'ENOSPC'
+  | 'ENOSYS'
   | 'ENOTDIR'
   | 'ENOTEMPTY'
   | 'ENOTSUP'

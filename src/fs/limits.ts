@@ -13,10 +13,16 @@ export const LIMITS = {
   unsavedFiles: 256,
   /** Directories that exist only in this mount. */
   localDirectories: 262_144,
-  /** Keys in a directory that `rename` moves. It is what one Consul transaction holds. */
-  movedKeys: 32,
+  /** Keys that one transaction moves. It is what Consul allows. */
+  keysPerMove: 32,
+  /** Keys in a directory that `rename` moves. */
+  movedKeys: 100_000,
   /** Keys whose mtime is remembered. */
   mtimes: 250_000,
+  /** Names whose inode number is not the one that their key gives them. */
+  numbers: 131_072,
+  /** Locks and ranges that are held or waited for. */
+  locks: 16_384,
 };
 
 /** How long a temporary file or a rename to a backup name waits for the rest of a save, in ms. */

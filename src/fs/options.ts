@@ -10,6 +10,8 @@ export interface FilesystemOptions {
   /** The most that one operation waits, in ms. */
   timeout: number;
   onConflict: 'retry' | 'fail';
+  /** `none` holds no name back, and takes no removal for the first half of a save. */
+  scratch: 'auto' | 'none';
   maxValueSize: number;
   /** Report size 0 instead of reading a value that is not open. */
   lazySize: boolean;

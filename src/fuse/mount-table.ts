@@ -23,6 +23,12 @@ export function mountAt(path: string): MountEntry | undefined {
   return found;
 }
 
+/** A mount point `/dev/fd/N` stands for a descriptor that someone else has mounted. */
+export function descriptorOf(path: string): number | undefined {
+  const [, digits] = /^\/dev\/fd\/(\d{1,9})$/.exec(path) ?? [];
+  return digits === undefined ? undefined : Number(digits);
+}
+
 /** The path as the mount table has it. Unlike `realpath` it does not enter the mount, which may be dead. */
 export async function resolveMountPoint(path: string, links = 0): Promise<string> {
   const absolute = resolve(path);

@@ -1,48 +1,44 @@
-import { KvfsError } from '../base/errors.js';
-import type { Log } from '../base/log.js';
+import { describeError, KvfsError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import type { Filesystem } from '../fs/filesystem.js';
-import { attach, loadBinding } from './binding.js';
-import { ENTRY_TIMEOUT } from './dentries.js';
-import { mountAt } from './mount-table.js';
-import { createOperations } from './operations.js';
+import type { Attach, Attachment, DriverName, DriverOptions } from './driver.js';
+import { descriptorOf, mountAt } from './mount-table.js';
 import { unmountPath } from './unmount.js';
-
-export interface KernelOptions {
-  /** What the mount table shows as the device. */
-  source: string;
-  readOnly: boolean;
-  allowOther: boolean;
-  allowRoot: boolean;
-  log: Log;
-}
 
 export interface Mount {
   readonly path: string;
+  /** The driver that serves it. */
+  readonly driver: DriverName;
   /** Settles when the mount has ended, here or from outside: true if all that was pending is stored. */
   readonly closed: Promise<boolean>;
   /** Unmounts, even while files are open, and gives `closed`. */
   unmount(): Promise<boolean>;
 }
 
-/** The binding does not report an unmount from outside, so the mount table is read this often, in ms. */
+/** Nothing reports a lazy unmount from outside while files are open, so the mount table is read this often, in ms. */
 const POLL = 250;
 
-/** Serves `fs` at a real path that has passed the checks in `preflight.ts`. */
-export async function mountFilesystem(fs: Filesystem, path: string, options: KernelOptions): Promise<Mount> {
-  const detach = await attach(path, createOperations(fs, options.log), mountOptions(options)).catch(() => {
-    throw new KvfsError(
-      `the kernel refused to mount at ${quote(path)}. In a container, mounting needs CAP_SYS_ADMIN; "kvfs sync" needs no privilege.`,
-    );
-  });
-  if (!loadBinding().keepsThreads) {
-    options.log.warn('parallel use will slow this mount down. Set TMPDIR to a writable directory without noexec');
-  }
-  const device = mountAt(path)?.device;
-  const isMounted = (): boolean => mountAt(path)?.device === device;
+const LOADERS: Record<DriverName, () => Promise<{ attach: Attach }>> = {
+  kernel: () => import('./kernel/driver.js'),
+  'fuse-native': () => import('./fuse-native/driver.js'),
+};
+
+/** Serves `fs` at a real path that has passed the checks in `preflight.ts`. Without a driver it tries both. */
+export async function mountFilesystem(
+  fs: Filesystem,
+  path: string,
+  wanted: DriverName | undefined,
+  options: DriverOptions,
+): Promise<Mount> {
+  // A comma in here would add an option.
+  const source = options.source.replace(/[^\w/:.@+-]/g, '_').slice(0, 200);
+  const { driver, attachment } = await attachFirst(fs, path, wanted, { ...options, source });
+  // Whoever mounted a descriptor unmounts it too.
+  const device = descriptorOf(path) === undefined ? mountAt(path)?.device : undefined;
+  const isMounted = (): boolean => device !== undefined && mountAt(path)?.device === device;
 
   let end = (): void => {};
-  const poll = setInterval(() => isMounted() || end(), POLL);
+  const poll = device === undefined ? undefined : setInterval(() => isMounted() || end(), POLL);
   const closed = new Promise<void>((resolve) => (end = resolve)).then(async () => {
     clearInterval(poll);
     // Open files go on working after a lazy unmount, so their writers can finish.
@@ -52,12 +48,14 @@ export async function mountFilesystem(fs: Filesystem, path: string, options: Ker
       (error: unknown) => error as Error,
     );
     const complete = await fs.close();
-    await detach();
+    await attachment.detach();
     if (refusal && isMounted()) throw refusal;
     return complete;
   });
+  void attachment.ended?.then(end);
   return {
     path,
+    driver,
     closed,
     unmount() {
       end();
@@ -66,21 +64,29 @@ export async function mountFilesystem(fs: Filesystem, path: string, options: Ker
   };
 }
 
-function mountOptions({ source, readOnly, allowOther, allowRoot }: KernelOptions): string[] {
-  return [
-    // A comma in here would add an option.
-    `fsname=${source.replace(/[^\w/:.@+-]/g, '_').slice(0, 200)}`,
-    'subtype=kvfs',
-    // No page cache and no cached sizes: each open sees its own version, and each write arrives at once.
-    'direct_io',
-    'attr_timeout=0',
-    'negative_timeout=0',
-    `entry_timeout=${ENTRY_TIMEOUT}`,
-    // Without it `> file` would arrive as a truncation of its own, before the open.
-    'atomic_o_trunc',
-    'big_writes',
-    ...(readOnly ? ['ro'] : []),
-    ...(allowOther ? ['allow_other'] : allowRoot ? ['allow_root'] : []),
-    ...(allowOther || allowRoot ? ['default_permissions'] : []),
-  ];
+async function attachFirst(
+  fs: Filesystem,
+  path: string,
+  wanted: DriverName | undefined,
+  options: DriverOptions,
+): Promise<{ driver: DriverName; attachment: Attachment }> {
+  const attach = async (driver: DriverName): Promise<{ driver: DriverName; attachment: Attachment }> => ({
+    driver,
+    attachment: await (await LOADERS[driver]()).attach(fs, path, options),
+  });
+  try {
+    return await attach(wanted ?? 'kernel');
+  } catch (error) {
+    const cause = describeError(error);
+    const isRefused = /permission denied|not permitted|refused|superuser/i.test(cause);
+    // libfuse would be refused in the same way, and print a complaint of its own.
+    const mayFallBack = wanted === undefined && descriptorOf(path) === undefined && !isRefused;
+    const fallback = mayFallBack ? await attach('fuse-native').catch(() => undefined) : undefined;
+    if (!fallback) {
+      const hint = isRefused ? ' In a container, mounting needs CAP_SYS_ADMIN; "kvfs sync" needs no privilege.' : '';
+      throw new KvfsError(`cannot mount at ${quote(path)}: ${cause}${hint}`);
+    }
+    options.log.warn('using --driver fuse-native, since the kernel driver cannot mount here', { cause });
+    return fallback;
+  }
 }

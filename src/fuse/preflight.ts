@@ -4,19 +4,15 @@ import { delimiter, dirname, join } from 'node:path';
 import { describeError, KvfsError, systemCode } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
-import { loadBinding } from './binding.js';
 import { probeMount } from './probe.js';
 import { unmountPath } from './unmount.js';
 
-// libfuse prints its own terse complaints and tells the caller nothing, so all that can be checked is checked first.
+// The kernel and its helpers give terse complaints, so all that can be checked is checked first.
 
-const DEVICE = '/dev/fuse';
-/** The binding copies the path into a buffer of 1,024 bytes. */
-const LONGEST_PATH = 1000;
+export const DEVICE = '/dev/fuse';
 
 /** Throws unless this user can mount with FUSE here. */
 export function checkFuse(shared: boolean): void {
-  loadBinding();
   try {
     closeSync(openSync(DEVICE, 'r+'));
   } catch (error) {
@@ -31,7 +27,7 @@ export function checkFuse(shared: boolean): void {
   if (process.geteuid?.() === 0) return;
   if (
     !['/usr/local/bin', ...(process.env.PATH ?? '').split(delimiter)].some((dir) =>
-      isExecutable(join(dir, 'fusermount')),
+      ['fusermount3', 'fusermount'].some((name) => isExecutable(join(dir, name))),
     )
   ) {
     throw new KvfsError('fusermount is not installed, and only root can mount without it. Install the fuse3 package.');
@@ -79,8 +75,6 @@ export async function makeMountPoint(path: string): Promise<void> {
 
 export async function checkMountPoint(path: string): Promise<void> {
   const refuse = (cause: string): KvfsError => new KvfsError(`cannot mount at ${quote(path)}: ${cause}.`);
-  if (Buffer.byteLength(path) > LONGEST_PATH)
-    throw refuse(`the path is longer than ${LONGEST_PATH} bytes. Choose a shorter one`);
   try {
     const [own, parent] = [await stat(path), await stat(dirname(path))];
     if (!own.isDirectory()) throw refuse('it is not a directory. Choose an empty directory');

@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { CONTROL_NAME } from '../tree/names.js';
 import { FILESYSTEM_TYPE, mountAt } from './mount-table.js';
+import { HELPER_ENV } from './unmount.js';
 
 export type Probe =
   | { state: 'serving'; status: Record<string, unknown> }
@@ -18,12 +19,16 @@ export function statusFile(mountPoint: string): string {
 export function probeMount(path: string): Promise<Probe> {
   if (mountAt(path)?.type !== FILESYSTEM_TYPE) return Promise.resolve({ state: 'unmounted' });
   return new Promise((resolve) => {
-    const env = { PATH: `${process.env.PATH}:/usr/bin:/bin`, LC_ALL: 'C' };
-    const reader = execFile('cat', [statusFile(path)], { env, maxBuffer: Infinity }, (error, stdout, stderr) => {
-      clearTimeout(timer);
-      if (!error) resolve({ state: 'serving', status: JSON.parse(stdout) as Record<string, unknown> });
-      else resolve({ state: /not connected|connection abort/.test(stderr) ? 'dead' : 'closed' });
-    });
+    const reader = execFile(
+      'cat',
+      [statusFile(path)],
+      { env: HELPER_ENV, maxBuffer: Infinity },
+      (error, stdout, stderr) => {
+        clearTimeout(timer);
+        if (!error) resolve({ state: 'serving', status: JSON.parse(stdout) as Record<string, unknown> });
+        else resolve({ state: /not connected|connection abort/.test(stderr) ? 'dead' : 'closed' });
+      },
+    );
     const timer = setTimeout(() => {
       resolve({ state: 'hung' });
       reader.kill('SIGKILL');

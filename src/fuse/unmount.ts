@@ -3,6 +3,9 @@ import { promisify } from 'node:util';
 import { KvfsError, systemCode } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 
+/** For the programs that kvfs runs. They get no token, and their messages can be matched. */
+export const HELPER_ENV = { PATH: `${process.env.PATH}:/usr/bin:/bin`, LC_ALL: 'C' };
+
 /** Unmounts an absolute path. With `lazy` it is detached even while in use. No shell is involved. */
 export async function unmountPath(path: string, lazy: boolean): Promise<void> {
   const fusermount = [lazy ? '-uz' : '-u', '--', path];
@@ -13,10 +16,7 @@ export async function unmountPath(path: string, lazy: boolean): Promise<void> {
   ];
   for (const [program, args] of commands) {
     try {
-      await promisify(execFile)(program, args, {
-        cwd: '/',
-        env: { PATH: `${process.env.PATH}:/usr/bin:/bin`, LC_ALL: 'C' },
-      });
+      await promisify(execFile)(program, args, { cwd: '/', env: HELPER_ENV });
       return;
     } catch (error) {
       if (systemCode(error) === 'ENOENT') continue;

@@ -11,17 +11,21 @@ const CHILD = 'KVFS_DAEMON_CHILD';
 export const isDaemon = process.env[CHILD] !== undefined && process.send !== undefined;
 delete process.env[CHILD];
 
-/** Runs the command line `args` in the background. Gives 0 once it is ready, or its exit code if it ends first. */
+/** Runs the command line `args` in the background, with `descriptor` open. Gives 0 once it is ready, or its exit code if it ends first. */
 export function startDaemon(
   program: string,
   args: readonly string[],
   ask: (question: string) => Promise<string>,
   signal: AbortSignal,
+  descriptor?: number,
 ): Promise<number> {
-  // It keeps none of the caller's descriptors, or `$(kvfs mount --daemon …)` would never end.
+  // It keeps no other descriptor of the caller's, or `$(kvfs mount --daemon …)` would never end.
+  const kept = Array.from({ length: Math.max(3, (descriptor ?? 0) + 1) }, (_, fd) =>
+    fd === descriptor ? fd : 'ignore',
+  );
   const child = fork(program, args, {
     detached: true,
-    stdio: ['ignore', 'ignore', 'ignore', 'ipc'],
+    stdio: [...kept, 'ipc'],
     env: { ...process.env, [CHILD]: '1' },
   });
   signal.addEventListener('abort', () => child.kill());

@@ -29,10 +29,11 @@ export function update(
   }, call);
 }
 
-/** Deletes a key, whatever it holds by now. */
-export async function remove(store: KvStore, key: string, base: Entry, call: Call): Promise<void> {
-  await retryConflicts(async (attempt) => {
+/** Deletes a key, whatever it holds by now, and gives what that was. */
+export function remove(store: KvStore, key: string, base: Entry, call: Call): Promise<Entry | undefined> {
+  return retryConflicts(async (attempt) => {
     const current = attempt === 1 ? base : await store.get(key, fresh(call));
     await applyOnce(store, [{ key, base: current, value: undefined }], call);
+    return current;
   }, call);
 }

@@ -1,6 +1,6 @@
 // `bare-binding.js direct|cached DIR`: the least that fuse-native can do. Every name is a file with the same value.
 import { constants } from 'node:fs';
-import { attach, encodeStat } from '../../dist/fuse/binding.js';
+import { encodeStat, mountBinding } from '../../dist/fuse/fuse-native/binding.js';
 import { keyName, VALUE } from './subjects.js';
 
 const MODES = {
@@ -15,7 +15,7 @@ const file = encodeStat({ mode: constants.S_IFREG | 0o600, size: value.length })
 const root = encodeStat({ mode: constants.S_IFDIR | 0o700 });
 const getattr = (answer, path) => answer(0, path === '/' ? root : file);
 
-await attach(
+await mountBinding(
   dir,
   {
     getattr,

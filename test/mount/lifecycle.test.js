@@ -6,25 +6,27 @@ import { isMounted, KVFS, kvfs } from '../support/kvfs.js';
 import { asUser, directoryOf, forAnyUser, inSandbox, IS_ROOT } from '../support/namespaces.js';
 import { output, ROOT, run, start, until } from '../support/processes.js';
 
-test.for(['SIGINT', 'SIGTERM'])('%s commits what is pending, unmounts and exits 0', async (signal) => {
-  const consul = await useConsul({ written: 'old', truncated: 'old' });
+test.for(['SIGINT', 'SIGTERM'])('%s lets a save end, stores held files, unmounts and exits 0', async (signal) => {
+  const consul = await useConsul({ name: 'old', written: 'old' });
   const mount = await consul.mount();
   await mount.sh('echo held > name.tmp; echo swap > .name.swp');
-  const files = [await openFile(mount.path('written'), 'w'), await openFile(mount.path('truncated'), 'w')];
-  await files[0].write('new');
-  expect((await mount.stop(signal)).code).toBe(0);
-  expect(isMounted(mount.dir)).toBe(false);
-  expect(await consul.all()).toEqual({ written: 'new', truncated: 'old', 'name.tmp': 'held\n' });
-  for (const file of files) await outcome(file.close());
+  const file = await openFile(mount.path('written'), 'w');
+  await file.write('ne');
+  const stopped = mount.stop(signal);
+  await until(() => !isMounted(mount.dir));
+  await file.write('w');
+  await file.close();
+  expect((await stopped).code).toBe(0);
+  expect(await consul.all()).toEqual({ name: 'old', written: 'new', 'name.tmp': 'held\n' });
 });
 
 test('an unmount from outside stores held files and ends the process', async () => {
-  const consul = await useConsul();
+  const consul = await useConsul({ name: 'old' });
   const mount = await consul.mount();
   await mount.sh('echo held > name.tmp');
   await output('fusermount', ['-u', mount.dir]);
   expect((await mount.ended).code).toBe(0);
-  expect(await consul.all()).toEqual({ 'name.tmp': 'held\n' });
+  expect(await consul.all()).toEqual({ name: 'old', 'name.tmp': 'held\n' });
 });
 
 test('kvfs unmount refuses a mount that is in use, unless --lazy', async () => {

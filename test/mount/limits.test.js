@@ -46,7 +46,7 @@ test('open buffers give ENOSPC, and closing gives the room back', async () => {
   const files = [];
   let result;
   while (files.length < 20 && !result) {
-    files.push(await openFile(mount.path('app/db/port'), 'r+'));
+    files.push(await openFile(mount.path(`file-${files.length}`), 'w+'));
     result = await outcome(files.at(-1).truncate(2 ** 25));
   }
   expect(result).toBe('ENOSPC');
@@ -62,23 +62,4 @@ test('the oldest unsaved copies make room for new ones', async () => {
   const { unsaved } = await mount.status();
   expect(unsaved.bytes).toBeLessThanOrEqual(LIMITS.unsavedBytes);
   expect(await mount.sh('ls .kvfs/unsaved | tail -1')).toBe('0020-big-20\n');
-});
-
-// The binding leaks for each thread that ends, which slows a mount down for good.
-test('parallel readers end no worker thread', async () => {
-  const mount = await mountMemory();
-  const threads = () => fs.readdir(`/proc/${mount.child.pid}/task`);
-  const burst = () => mount.sh('for i in {1..40}; do (for j in {1..30}; do read -r < greeting; done) & done; wait');
-  const before = await threads();
-  await burst();
-  const after = await threads();
-  expect(after.length).toBeGreaterThan(before.length + 11);
-  await burst();
-  expect(await threads()).toEqual(expect.arrayContaining(after));
-});
-
-test('without a usable TMPDIR, the mount works and warns that it can slow down', async () => {
-  const mount = await mountKvfs(['--backend', 'memory'], { env: { TMPDIR: '/proc' } });
-  expect(mount.stderr).toContain('Set TMPDIR');
-  await expectAlive(mount);
 });

@@ -13,9 +13,9 @@ test('swap, lock and autosave files never reach the store', async () => {
 });
 
 test('temporary and backup names that stay are stored by themselves', async () => {
-  const consul = await useConsul();
-  await (await consul.mount()).sh('echo 1 > a.tmp; echo 2 > b~; echo 3 > sedAb12Cd; echo 4 > 4913');
-  await expect.poll(consul.all).toEqual({ 'a.tmp': '1\n', 'b~': '2\n', sedAb12Cd: '3\n', 4913: '4\n' });
+  const consul = await useConsul({ a: '', b: '' });
+  await (await consul.mount()).sh('set -C; echo 1 > a.tmp; echo 2 > b~; echo 3 > sedAb12Cd; echo 4 > 4913');
+  await expect.poll(consul.all).toEqual({ a: '', b: '', 'a.tmp': '1\n', 'b~': '2\n', sedAb12Cd: '3\n', 4913: '4\n' });
 });
 
 test('a rename to a backup name is carried out if nothing creates the key again', async () => {
@@ -43,7 +43,7 @@ test('sed -i.bak stores the backup that was asked for, and the key is never miss
 });
 
 test('a held file that cannot be stored goes to .kvfs/unsaved', async () => {
-  const consul = await useConsul();
+  const consul = await useConsul({ name: 'old' });
   const mount = await consul.mount();
   const file = await openFile(mount.path('name.tmp'), 'w');
   await file.write('mine');

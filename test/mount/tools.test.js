@@ -3,6 +3,7 @@ import { constants } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { expect, test } from 'vitest';
 import { findConsul } from '../support/downloads.js';
+import { has } from '../support/drivers.js';
 import { openFile, outcome, tempDir, useConsul } from '../support/fixtures.js';
 import { output, sh } from '../support/processes.js';
 
@@ -87,13 +88,13 @@ test('directories: local until a key is below, kept until rmdir, and markers', a
   expect(await consul.all()).toEqual({});
 });
 
-test('a small directory moves in one transaction, and a large one gives EXDEV so that mv copies it', async () => {
+test('a small directory moves in one transaction, and a large one only for mv', async () => {
   const keys = (dir, count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`${dir}/${n}`, `${n}`]));
   const consul = await useConsul({ ...keys('small/in', 32), ...keys('large', 33) });
   const mount = await consul.mount();
   await fs.rename(mount.path('small'), mount.path('a'));
   expect((await consul.pair('a/in/0')).ModifyIndex).toBe((await consul.pair('a/in/31')).ModifyIndex);
-  expect(await outcome(fs.rename(mount.path('large'), mount.path('b')))).toBe('EXDEV');
+  if (has('callers')) expect(await outcome(fs.rename(mount.path('large'), mount.path('b')))).toBe('EXDEV');
   await mount.sh('mv large b');
   expect(await consul.all()).toEqual({ ...keys('a/in', 32), ...keys('b', 33) });
 });

@@ -4,11 +4,11 @@ import { expect, inject, test } from 'vitest';
 import { helperArguments } from '../../src/cli/mount-helper.ts';
 import { mount, stopAtEnd, tempDir, tempFile, useConsul } from '../support/fixtures.js';
 import { isMounted, KVFS, kvfs } from '../support/kvfs.js';
-import { inSandbox } from '../support/namespaces.js';
+import { inSandbox, IS_ROOT } from '../support/namespaces.js';
 import { freePorts, output, ROOT, run, sh, start, until } from '../support/processes.js';
 
 test('--daemon returns 0 once files can be read, and status and unmount work on it', async () => {
-  const consul = await useConsul({ key: 'x' });
+  const consul = await useConsul({ key: 'x', name: 'old' });
   const [dir, log] = [tempDir(), tempFile('')];
   expect(await kvfs(['mount', '--daemon', '--log-file', log, dir, ...consul.args()])).toEqual({
     code: 0,
@@ -131,19 +131,20 @@ test('as PID 1, SIGTERM unmounts and exits 0', async () => {
   expect(await mounter.ended).toMatchObject({ code: 0, stderr: expect.stringContaining('unmounted') });
 });
 
-test('without fuse-native, mount says so, and edit and sync work', async () => {
+test('without the optional packages, root mounts, --driver fuse-native says why not, and edit and sync work', async () => {
   const consul = await useConsul({ key: 'old' });
   const copy = tempDir();
   for (const name of ['bin', 'dist', 'package.json']) cpSync(join(ROOT, name), join(copy, name), { recursive: true });
   mkdirSync(join(copy, 'node_modules'));
-  for (const name of readdirSync(join(ROOT, 'node_modules')).filter((one) => one !== 'fuse-native')) {
+  for (const name of readdirSync(join(ROOT, 'node_modules')).filter((one) => !/^(fuse-native|koffi)$/.test(one))) {
     symlinkSync(join(ROOT, 'node_modules', name), join(copy, 'node_modules', name));
   }
   const args = (...words) => [join(copy, 'bin/kvfs.js'), ...words, ...consul.args()];
-  expect(await run(KVFS[0], args('mount', tempDir()))).toMatchObject({
+  expect(await run(KVFS[0], args('mount', '--driver', 'fuse-native', tempDir()))).toMatchObject({
     code: 1,
-    stderr: expect.stringMatching(/^kvfs: cannot load fuse-native.*x64 with glibc.*kvfs sync/),
+    stderr: expect.stringMatching(/^kvfs: cannot mount at .*: cannot load fuse-native.*x64 with glibc.*kvfs sync/),
   });
+  if (IS_ROOT) expect(await (await consul.mount([], { command: [KVFS[0], args()[0]] })).read('key')).toBe('old');
   await output(KVFS[0], args('edit', 'key'), { env: { EDITOR: 'printf new >' } });
   await output(KVFS[0], args('sync', '--once', join(copy, 'out')));
   expect(readFileSync(join(copy, 'out/key'), 'utf8')).toBe('new');

@@ -15,6 +15,7 @@ const ENV = {
   // Not even root can create this.
   HOME: '/proc/no-home',
   LC_ALL: 'C.UTF-8',
+  KVFS_DRIVER: process.env.TEST_DRIVER,
 };
 
 export function findOnPath(program) {

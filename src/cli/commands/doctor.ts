@@ -23,7 +23,7 @@ export async function run(invocation: Invocation): Promise<number> {
 function examineFuse(): Finding {
   try {
     checkFuse(false);
-    return ['ok', 'FUSE', 'the binding loads, and /dev/fuse opens'];
+    return ['ok', 'FUSE', '/dev/fuse opens'];
   } catch (error) {
     return ['FAIL', 'FUSE', describeError(error)];
   }

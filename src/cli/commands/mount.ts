@@ -2,6 +2,7 @@ import { fileURLToPath } from 'node:url';
 import { DEFAULTS } from '../../api/defaults.js';
 import { mountStack } from '../../api/mount.js';
 import { KvfsError } from '../../base/errors.js';
+import { descriptorOf } from '../../fuse/mount-table.js';
 import { announceReady, isDaemon, startDaemon } from '../../service/daemon.js';
 import type { Invocation } from '../commands.js';
 import { aborted, createRuntime, startMetrics, usingBackend, type Runtime } from '../runtime.js';
@@ -17,6 +18,7 @@ export async function run(invocation: Invocation): Promise<number> {
       args,
       async (question) => (await import('../prompt.js')).askHidden(question, signal),
       signal,
+      descriptorOf(operand),
     );
   }
 
@@ -34,7 +36,7 @@ export async function run(invocation: Invocation): Promise<number> {
     const { mount } = mounted;
     try {
       const stopHook = await startHook(runtime, mounted);
-      log.info('mounted', { backend, path: mount.path });
+      log.info('mounted', { backend, path: mount.path, driver: mount.driver });
       await announceReady();
       await Promise.race([mount.closed, aborted(signal)]);
       await stopHook();

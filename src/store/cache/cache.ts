@@ -56,6 +56,7 @@ export class CachedStore implements KvStore {
   readonly #flights: Flights;
   readonly #readAhead: ReadAhead | undefined;
   readonly #stopWatching: (() => void) | undefined;
+  readonly #doubters: (() => void)[] = [];
   #outageSince: number | undefined;
 
   constructor(inner: KvStore, options: CacheOptions) {
@@ -118,14 +119,35 @@ export class CachedStore implements KvStore {
       kind: 'probe',
       subject: dir,
       known: () => this.#presence(dir),
-      // The kernel goes on for a second taking a file for a file, so asking again at every change would gain nothing.
-      isFresh: ({ answer, at }) =>
-        this.#freshness.isFresh(at, call) ||
-        (answer === false && this.#freshness.isRecent(at, call) && this.#isKey(dir)),
+      isFresh: (known) => this.#freshness.isFresh(known.at, call) || this.#isStillFile(dir, known, call),
       readAhead: async () => this.#readAhead?.beforeProbe(dir, call),
       ask: (call) => hasChildren(this.#inner, dir, call),
       keep: (answer, at) => this.#shelf.setPresence(dir, answer, at),
     });
+  }
+
+  /** A key's entry if it is at hand and fresh, with the ms for which it stays so unless `onDoubt` says otherwise. */
+  peek(key: string): { entry: Entry; validFor: number } | undefined {
+    const { answer: entry, at = 0 } = this.#shelf.entry(key) ?? {};
+    if (!entry || entry instanceof Error) return undefined;
+    const expiresIn = entry.expiresAt === undefined ? Infinity : entry.expiresAt - Date.now();
+    const validFor = Math.min(this.#freshness.validFor(at), expiresIn);
+    if (validFor <= 0) return undefined;
+    this.#options.counters.cacheHits++;
+    return { entry, validFor };
+  }
+
+  /** The same for `hasChildren`. */
+  peekChildren(dir: string): { answer: boolean; validFor: number } | undefined {
+    const known = this.#presence(dir);
+    if (!known || known.answer instanceof Error) return undefined;
+    const validFor = Math.max(0, this.#freshness.validFor(known.at));
+    return validFor > 0 || this.#isStillFile(dir, known, {}) ? { answer: known.answer, validFor } : undefined;
+  }
+
+  /** `listener` hears when answers that were fresh may have stopped being so before their time. */
+  onDoubt(listener: () => void): void {
+    this.#doubters.push(listener);
   }
 
   async put(key: string, write: Write, call: Call): Promise<Entry> {
@@ -140,6 +162,7 @@ export class CachedStore implements KvStore {
   /** Has every answer confirmed before it is served again. */
   doubt(): void {
     this.#freshness.doubt();
+    this.#tellDoubters();
   }
 
   stopWatching(): void {
@@ -222,6 +245,15 @@ export class CachedStore implements KvStore {
     return { answer: listed.asDir, at: listed.at };
   }
 
+  /** The kernel goes on for a second taking a file for a file, so asking again at every change would gain nothing. */
+  #isStillFile(dir: string, { answer, at }: Shelved<boolean>, call: Pick<Call, 'maxAge'>): boolean {
+    return answer === false && this.#freshness.isRecent(at, call) && this.#isKey(dir);
+  }
+
+  #tellDoubters(): void {
+    for (const listener of this.#doubters) listener();
+  }
+
   #isKey(dir: string): boolean {
     return this.#shelf.inParent(dir)?.asKey === true || this.#shelf.entry(dir.slice(0, -1))?.answer !== undefined;
   }
@@ -230,6 +262,7 @@ export class CachedStore implements KvStore {
     this.#freshness.observe(event);
     if (event.error === undefined) this.#outageSince = undefined;
     else this.#noteFailure(event.error);
+    if (!('changed' in event) || event.changed) this.#tellDoubters();
   }
 
   async #noting<T>(request: Promise<T>): Promise<T> {
@@ -248,6 +281,7 @@ export class CachedStore implements KvStore {
     if (error instanceof UnauthenticatedError) {
       this.#shelf.clear();
       this.#flights.spoil();
+      this.#tellDoubters();
     }
   }
 }

@@ -29,14 +29,17 @@ export class Freshness {
   }
 
   isFresh(at: number, call: Call): boolean {
-    const now = performance.now();
-    const age = now - at;
-    if (at < this.#changedAt || (call.maxAge !== undefined && age >= call.maxAge)) return false;
-    return age < this.#ttl || (now < this.#watchedUntil && age < OLDEST);
+    return this.validFor(at) > 0 && (call.maxAge === undefined || performance.now() - at < call.maxAge);
+  }
+
+  /** For how many more ms an answer may be served, unless the watch reports a change or fails. */
+  validFor(at: number): number {
+    if (at < this.#changedAt) return 0;
+    return Math.max(at + this.#ttl, Math.min(this.#watchedUntil, at + OLDEST)) - performance.now();
   }
 
   /** Within the TTL, whatever the watch has reported since. */
-  isRecent(at: number, call: Call): boolean {
+  isRecent(at: number, call: Pick<Call, 'maxAge'>): boolean {
     return performance.now() - at < Math.min(this.#ttl, call.maxAge ?? Infinity);
   }
 

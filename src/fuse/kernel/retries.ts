@@ -1,0 +1,53 @@
+import type { Entry } from '../../store/store.js';
+import type { FsError } from '../../fs/errno.js';
+import { STALE_NAME } from '../report.js';
+import type { Request } from './requests.js';
+
+/** A system call that was sent back to look its path up again. */
+export interface Retry {
+  readonly path: string;
+  until: number;
+  lookups: number;
+  /** The version that its new lookup found. */
+  seen?: Entry;
+}
+
+/** In ms. Callers that cannot be seen share one record for each path, which therefore must not last. */
+const LASTS = { seen: 60_000, unseen: 1000 };
+
+/** The kernel repeats a system call after ESTALE, but only once. So its second try must be served, come what may. */
+export class Retries {
+  readonly #all = new Map<number | string, Retry>();
+
+  /** Gives the error to throw. */
+  sendBack({ thread }: Request, path: string): FsError {
+    const now = performance.now();
+    for (const [id, { until }] of this.#all) if (until < now) this.#all.delete(id);
+    this.#all.set(thread || path, { path, lookups: 0, until: now + (thread ? LASTS.seen : LASTS.unseen) });
+    return STALE_NAME;
+  }
+
+  of({ thread }: Request, path: string): Retry | undefined {
+    const retry = this.#all.size > 0 ? this.#all.get(thread || path) : undefined;
+    return retry?.path === path && performance.now() < retry.until ? retry : undefined;
+  }
+
+  /** Whether the request looks up a directory on the way to such a path. */
+  passesThrough({ thread }: Request, dir: string): boolean {
+    const now = performance.now();
+    const mine = thread ? [this.#all.get(thread)] : [...this.#all.values()];
+    return mine.some((retry) => retry && now < retry.until && retry.path.startsWith(`${dir}/`));
+  }
+
+  /** A lookup may have waited for the store. The kernel makes two if the name has a new inode. */
+  lookedUp({ thread }: Request, retry: Retry, seen: Entry | undefined): void {
+    retry.seen = seen;
+    if (retry.lookups++ >= 2) return;
+    retry.until = performance.now() + LASTS.unseen;
+    this.#all.set(thread || retry.path, retry);
+  }
+
+  end({ thread }: Request): void {
+    this.#all.delete(thread);
+  }
+}
