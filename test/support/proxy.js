@@ -7,8 +7,8 @@ import { serve } from './http.js';
 export const FAULTS = ['reset', 'stall', '429', '500', 'lost reply', 'stalled reply', 'late 500', 'cut body'];
 
 /**
- * A proxy on loopback that notes requests. `fault(request)` may name one of FAULTS, or give a promise to hold the
- * request back. `delay` is added to each round trip, in ms.
+ * A proxy on loopback that notes requests. `fault(request)` may name one of FAULTS, give a `{ status, json }` to
+ * answer with, or give a promise to hold the request back. `delay` is added to each round trip, in ms.
  */
 export async function startProxy(target, { delay = 0 } = {}) {
   const agent = new Agent({ keepAlive: true });
@@ -33,6 +33,8 @@ export async function startProxy(target, { delay = 0 } = {}) {
     if (fault === 'reset') return incoming.socket.resetAndDestroy();
     if (fault === 'stall') return;
     if (fault === '429' || fault === '500') return refuse(Number(fault));
+    if (fault?.json)
+      return outgoing.writeHead(fault.status, { 'content-type': 'application/json' }).end(JSON.stringify(fault.json));
     if (delay) await sleep(delay);
 
     const reply = await new Promise((resolve, reject) => {
