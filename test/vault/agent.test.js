@@ -47,6 +47,12 @@ describe('behind a caching Agent, real if Vault is', () => {
     expect(await consulAccepts(credential)).toBe(true);
   });
 
+  test('a fault of one request is final there too', async () => {
+    const kv = await vault.engine({}, 1);
+    const store = await kv.open({ address: (await agentFor(await prepare())).address });
+    await expect(store.save('a..b', { n: 1 })).rejects.toThrow('relative paths not supported');
+  });
+
   test.for([false, true])(
     "two stores get a lease each, and the Agent's token outlives them (forced: %s)",
     async (force) => {

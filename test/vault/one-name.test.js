@@ -1,9 +1,11 @@
 // A fault of one request is final, quick, and no outage.
-import { expect, test } from 'vitest';
+import { expect, inject, test } from 'vitest';
 import { createCounters } from '../../src/base/counters.ts';
 import { DeniedError, InvalidKeyError, RejectedError, TooLargeError, UnavailableError } from '../../src/index.ts';
-import { call, useVault } from '../support/vault/fixtures.js';
+import { startCluster } from '../support/vault/cluster.js';
+import { call, openStore, useVault } from '../support/vault/fixtures.js';
 import { refusal, startFront } from '../support/vault/front.js';
+import { PROGRAM } from '../support/vault/server.js';
 
 const vault = useVault({ maxValueSize: 100_000 });
 const failureOf = (promise) => promise.then(() => undefined).catch((error) => error);
@@ -22,6 +24,14 @@ test.for([1, 2])('a secret that is too large for the storage is refused at once,
     expect.stringMatching(/db" is too large.*put failed/),
   ]);
   expect([await kv.get('db'), counters.requestFailures]).toEqual([{ n: 1 }, 0]);
+});
+
+test.skipIf(!PROGRAM?.endsWith('vault'))('so is one that a real standby forwards to a storage in Consul', async () => {
+  const { standby, token } = await startCluster(inject('consul').open);
+  const store = await openStore(standby, { token });
+  await store.save('kv/db', { n: 1 });
+  await expect(store.save('kv/db', { blob: 'x'.repeat(600_000) })).rejects.toThrow(TooLargeError);
+  expect(await store.read('kv/db')).toEqual({ n: 1 });
 });
 
 test('version 1 has no name with two dots: it is missing, and cannot be opened for writing', async () => {

@@ -8,7 +8,8 @@ const NOT_APPLIED = /is sealed|not initialized|node is not active|no active/i;
 const SERVER_TROUBLE = /internal error|failed to get the response|error (performing token check|forwarding)/i;
 
 const REQUEST_FAULTS = {
-  'too large': /value being too large/,
+  // Vault passes the refusal of a Consul storage on in Consul's words.
+  'too large': /value being too large|Request body\(\d+ bytes\) too large/,
   'bad name': /relative paths not supported|cannot contain parent references|key being too large|file name too long/,
   undecodable: /json: cannot unmarshal|json decoding failed|could not find version data/,
 };

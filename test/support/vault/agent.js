@@ -5,13 +5,13 @@ import { freePorts, start, until } from '../processes.js';
 import { startFront } from './front.js';
 import { PROGRAM } from './server.js';
 
-/** A real caching Agent that logs in with an AppRole. `use` is its `use_auto_auth_token`. */
+/** A real caching Agent that logs in with an AppRole. `use` is its `use_auto_auth_token`. It retries no 500. */
 export async function startAgent(target, { options: { authPath }, env }, use = true) {
   const cwd = tempDir();
   const address = `127.0.0.1:${(await freePorts(1))[0]}`;
   const files = { role_id_file_path: 'role', secret_id_file_path: 'secret' };
   const config = {
-    vault: { address: target },
+    vault: { address: target, retry: { num_retries: -1 } },
     auto_auth: [
       {
         method: [
