@@ -16,6 +16,7 @@ const FOR_TESTS = {
   inotifywait: 'inotify-tools',
   nano: 'nano',
   openssl: 'openssl',
+  patch: 'patch',
   perl: 'perl',
   rsync: 'rsync',
   script: 'bsdutils',

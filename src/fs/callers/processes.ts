@@ -7,7 +7,9 @@ export interface Process {
   /** The program's name, cut to 15 bytes. */
   readonly name: string;
   /** `replaced`: it is in the middle of `execve`. */
-  readonly state: 'running' | 'replaced' | 'exiting' | 'killed';
+  readonly state: 'running' | 'replaced' | 'exiting';
+  /** The signal that it is dying of. */
+  readonly killedBy?: number;
 }
 
 const ENDING_SIGNALS = (['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGKILL', 'SIGTERM'] as const).reduce(
@@ -44,7 +46,7 @@ export function processOf(thread: number): Process | undefined {
   // Only now is `stat` safe to read: it takes a lock that `execve` holds while it waits for our answer to its close.
   const stat = readProc(thread, 'stat') ?? '';
   const waitStatus = Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[EXIT_CODE]);
-  return { pid, name, state: waitStatus & 0x7f ? 'killed' : 'exiting' };
+  return { pid, name, state: 'exiting', killedBy: waitStatus & 0x7f || undefined };
 }
 
 export function hasEnded({ pid }: Process): boolean {

@@ -1,3 +1,4 @@
+import { constants } from 'node:os';
 import type { Caller } from '../call.js';
 import { countDescriptors, isOutput } from '../callers/descriptors.js';
 import { childrenOf, processOf, type Process } from '../callers/processes.js';
@@ -6,7 +7,7 @@ import type { Handle } from './handle.js';
 /**
  * - `commit`: the save ends here.
  * - `wait`: it goes on, until a later close or the handle's release.
- * - `cut`: it goes on, but what was written last is incomplete.
+ * - `cut`: what was written last is incomplete. Unless someone writes on, it is no save.
  * - `interrupt`: it is no save.
  */
 export type Closing = 'commit' | 'wait' | 'cut' | 'interrupt';
@@ -17,9 +18,12 @@ export function meaningOfClose(handle: Handle, caller: Caller, number: number): 
   const closer = opener && processOf(caller.thread);
   // A shell closes a copy of the descriptor between truncating and writing.
   if (!opener || !closer) return handle.hasOnlyTruncated ? 'wait' : 'commit';
-  if (closer.pid !== opener.pid)
-    return closer.state === 'killed' && (lastWriter ?? caller.owner) === caller.owner ? 'cut' : 'wait';
-  if (closer.state === 'killed') return 'interrupt';
+  if (closer.pid !== opener.pid) {
+    if (!closer.killedBy || (lastWriter ?? caller.owner) !== caller.owner) return 'wait';
+    // After Ctrl-C an interactive shell prints a newline, which is no sign that the save goes on.
+    return closer.killedBy === constants.signals.SIGINT ? 'interrupt' : 'cut';
+  }
+  if (closer.killedBy) return 'interrupt';
   if (closer.state === 'replaced' || goesOn(handle, closer, number)) return 'wait';
   return handle.isCutOff ? 'interrupt' : 'commit';
 }

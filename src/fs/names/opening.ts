@@ -77,10 +77,12 @@ export class Opening {
   }
 
   /** Opens the file that a handle has, as through `/proc/PID/fd`, if it has no name any more. */
-  reopen({ file }: Handle, flags: number, call: FsCall): Handle {
+  reopen({ file, version, mtime, oldNumber }: Handle, flags: number, call: FsCall): Handle {
     const { handles } = this.#parts;
     handles.assertRoom(undefined);
-    return this.#truncating(handles.add(file, flags, processOf(call.caller.thread)));
+    const handle = Object.assign(handles.add(file, flags, processOf(call.caller.thread)), { oldNumber });
+    handle.show(version, mtime);
+    return this.#truncating(handle);
   }
 
   /** `open` with O_CREAT, of a name that was missing when it was looked up. */
@@ -114,7 +116,8 @@ export class Opening {
       files.mtimes.touchDirectory(dirOf(key));
       // A lock must exclude other mounts, and a handle that cannot write has no save to wait for.
       if (!scratch && ((flags & O_EXCL && isLockName(key)) || !handle.writes)) await this.#storeNow(handle, call);
-      if (scratch && !handle.writes) scratchFiles.storeLater(handle.file);
+      else if (scratch && handle.writes) handle.file.edit(handle, false);
+      else if (scratch) scratchFiles.storeLater(handle.file);
       return handle;
     });
   }
