@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { outcome, proxyTo, useConsul } from '../support/fixtures.js';
 import { until } from '../support/processes.js';
 
-const isWatch = ({ url }) => url.includes('index=');
+const isWatch = ({ url }) => url.includes('wait=6s');
 const keysIn = (dirs, files, value = 'x') =>
   Object.fromEntries(Array.from({ length: dirs * files }, (_, n) => [`${n % dirs}/${n}`, value]));
 
@@ -85,7 +85,7 @@ test('the cache stays within --cache-size, and requests in flight within --max-r
   const { proxy, mount } = await mountThroughProxy(keysIn(8, 8, 'v'.repeat(5000)), args);
   let most = 0;
   proxy.fault = () => {
-    const waiting = proxy.requests.filter((request) => !request.reply && !/%2F\?keys/.test(request.url));
+    const waiting = proxy.requests.filter((request) => !request.reply && !/%2F\?keys|wait=/.test(request.url));
     most = Math.max(most, waiting.length);
   };
   expect(await mount.sh('(for dir in *; do cat $dir/* & done; wait) | wc -c')).toBe('320000\n');

@@ -47,6 +47,11 @@ export class View implements Readable {
     return isFile ? Promise.resolve(false) : directories.exists(dir, call);
   }
 
+  /** Without the store's word, a name does not count as writable. */
+  checkWrite(key: string, call: Call): Promise<void> {
+    return this.#parts.store.checkWrite?.(key, call) ?? Promise.reject(new DeniedError('the store does not say'));
+  }
+
   /** The store's own entry. A token for one key alone is denied the names beside it, which may count as their absence. */
   async stored(key: string, call: Call, mayBeDenied: boolean): Promise<Entry | undefined> {
     const entry = await orDenial(this.#parts.store.get(key, call));

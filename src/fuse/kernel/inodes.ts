@@ -2,6 +2,7 @@ import type { Handle } from '../../fs/files/handle.js';
 import type { FileType, Stat } from '../../fs/stat.js';
 import { STALE_NAME } from '../report.js';
 import { ROOT_ID } from './protocol.js';
+import type { Retry } from './retries.js';
 
 /**
  * What the kernel knows as one inode. It keeps one size and one set of pages for each, so handles that read different
@@ -16,6 +17,7 @@ export class Inode {
   lookups = 0;
   children: Map<string, Inode> | undefined = undefined;
   handles: Set<Handle> | undefined = undefined;
+  promisedTo: Retry | undefined = undefined;
   /** How often it is open as a directory. */
   listings = 0;
 
@@ -94,6 +96,7 @@ export class Inodes {
   }
 
   opened(inode: Inode, handle: Handle): void {
+    inode.promisedTo = undefined;
     (inode.handles ??= new Set()).add(handle);
     this.open.add(inode);
   }

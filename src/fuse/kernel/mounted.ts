@@ -12,6 +12,9 @@ export interface Mounted {
 }
 
 /** Goes on without a promise where there is none. Most requests need no store, and a promise costs as much as they do. */
-export function then<T, Result>(value: T | Promise<T>, next: (value: T) => Result): Result | Promise<Awaited<Result>> {
+export function andThen<T, Result>(
+  value: T | Promise<T>,
+  next: (value: T) => Result,
+): Result | Promise<Awaited<Result>> {
   return value instanceof Promise ? (value.then(next) as Promise<Awaited<Result>>) : next(value);
 }

@@ -15,6 +15,11 @@ export interface Retry {
 /** In ms. Callers that cannot be seen share one record for each path, which therefore must not last. */
 const LASTS = { seen: 60_000, unseen: 1000 };
 
+/** Whether an inode is kept for a second try other than this one, which could not be sent back again to get another. */
+export function isPromised({ promisedTo }: { promisedTo: Retry | undefined }, own: Retry | undefined): boolean {
+  return promisedTo !== undefined && promisedTo !== own && performance.now() < promisedTo.until;
+}
+
 /** The kernel repeats a system call after ESTALE, but only once. So its second try must be served, come what may. */
 export class Retries {
   readonly #all = new Map<number | string, Retry>();
@@ -48,6 +53,10 @@ export class Retries {
   }
 
   end({ thread }: Request): void {
+    const retry = this.#all.get(thread);
+    if (!retry) return;
+    // The record may outlive this in an inode, and must not keep a value in memory.
+    Object.assign(retry, { until: 0, seen: undefined });
     this.#all.delete(thread);
   }
 }

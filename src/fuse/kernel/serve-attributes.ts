@@ -8,7 +8,7 @@ import { readAttributes } from '../attributes.js';
 import { Quiet, STALE_NAME } from '../report.js';
 import type { Operations } from './connection.js';
 import type { Inode } from './inodes.js';
-import { then, type Mounted } from './mounted.js';
+import { andThen, type Mounted } from './mounted.js';
 import { attributesReply, sizeReply, statfsReply } from './replies.js';
 import type { Request } from './requests.js';
 import { mustLookAgainToWrite } from './serve-files.js';
@@ -30,7 +30,7 @@ export function serveAttributes(mounted: Mounted): Pick<Operations, Served> {
 
   function ofName(inode: Inode, request: Request): Stat | Promise<Stat> {
     const { path } = inode;
-    return then(fs.peek(path) ?? fs.stat(path, request), (stat) => {
+    return andThen(fs.peek(path) ?? fs.stat(path, request), (stat) => {
       if (inode.handles) return ofHandles([...inode.handles], request);
       if (stat?.type === inode.type) return stat;
       if (!inode.stat) throw STALE_NAME;
@@ -50,7 +50,7 @@ export function serveAttributes(mounted: Mounted): Pick<Operations, Served> {
   }
 
   const getattr = (request: Request, handle: number | undefined): Buffer | Promise<Buffer> =>
-    then(describe(request, handle), (stat) =>
+    andThen(describe(request, handle), (stat) =>
       attributesReply(stat, leases.grantAttributes(inodes.get(request.node), stat)),
     );
 
@@ -78,9 +78,9 @@ export function serveAttributes(mounted: Mounted): Pick<Operations, Served> {
     getattr: (request, { handle }) => getattr(request, handle),
     // Modes, owners and times are the mount's, so setting them succeeds and changes nothing.
     setattr: (request, { handle, size }) =>
-      then(size === undefined ? undefined : truncate(request, handle, size), () => getattr(request, handle)),
+      andThen(size === undefined ? undefined : truncate(request, handle, size), () => getattr(request, handle)),
     access: (request, { mask }) =>
-      then(describe(request, undefined), ({ type, mode }) => {
+      andThen(describe(request, undefined), ({ type, mode }) => {
         if (type === 'file' && mask & constants.X_OK && !(mode & 0o111)) throw new Quiet('EACCES', 'not executable');
       }),
     readlink: async (request) => Buffer.from(await fs.readlink(inodes.get(request.node).path, request)),

@@ -5,17 +5,19 @@ import { opensForWriting, type Handle } from '../../fs/files/handle.js';
 import { Quiet } from '../report.js';
 import type { Operations } from './connection.js';
 import type { Inode } from './inodes.js';
-import { then, type Mounted } from './mounted.js';
+import { andThen, type Mounted } from './mounted.js';
 import { LARGEST_WRITE, OPEN } from './protocol.js';
 import { entryReply, lockReply, openReply, sizeReply } from './replies.js';
 import type { Arguments, Request } from './requests.js';
+import { isPromised } from './retries.js';
 
 type Served = 'open' | 'create' | 'read' | 'write' | 'close' | 'fsync' | 'release' | 'getlk' | 'setlk' | 'setlkw';
 
 /** A writer's inode shows its draft. So no reader may have it, and the kernel must not take it for the name's. */
 export function mustLookAgainToWrite({ leases }: Mounted, inode: Inode): boolean {
   leases.revokeAttributes(inode);
-  return !inode.isNamed || leases.hasName(inode) || [...(inode.handles ?? [])].some(({ version }) => version);
+  if (!inode.isNamed || leases.hasName(inode) || isPromised(inode, undefined)) return true;
+  return [...(inode.handles ?? [])].some(({ version }) => version);
 }
 
 /** The requests that open a file, and those that go through its handle. */
@@ -24,7 +26,7 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
 
   /** Whether the inode's size and pages, as the kernel has them, are those of this reader's version. */
   function suits(inode: Inode, reader: Handle): boolean {
-    if (inode.size !== undefined && inode.size !== reader.bytes.length) return false;
+    if (isPromised(inode, undefined) || (inode.size ?? reader.bytes.length) !== reader.bytes.length) return false;
     for (const { file, version } of inode.handles ?? [])
       if (file !== reader.file || version?.version !== reader.version?.version) return false;
     return true;
@@ -45,8 +47,8 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
     const { path } = inode;
     const retry = retries.of(request, path);
     const writes = opensForWriting(flags);
-    if (retry) retries.end(request);
-    else if (writes ? mustLookAgainToWrite(mounted, inode) : !inode.isNamed) throw retries.sendBack(request, path);
+    if (!retry && (writes ? mustLookAgainToWrite(mounted, inode) : !inode.isNamed))
+      throw retries.sendBack(request, path);
 
     // An inode without a name is reached through `/proc/PID/fd`, as `/dev/stdout` is.
     const [other] = inode.isNamed ? [] : (inode.handles ?? []);
@@ -59,6 +61,8 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
       // The key went between the lookup and now. Whoever truncates it has most likely asked to create it too.
       if (!writes || !retry.seen || !(flags & (constants.O_TRUNC | constants.O_APPEND))) throw error;
       handle = await fs.create(path, { flags, mode: 0o666 }, request);
+    } finally {
+      if (retry) retries.end(request);
     }
     if (retry || writes || suits(inode, handle)) return opened(request, inode, handle);
     void fs.handles.release(handle);
@@ -96,7 +100,7 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
       // The kernel's offset for an append comes from a size that another client may have outgrown.
       const position = flags & constants.O_APPEND && !isPage ? undefined : offset;
       const { length } = data;
-      return then(fs.handles.write(fs.handles.get(handle), data, position, request), () => sizeReply(length));
+      return andThen(fs.handles.write(fs.handles.get(handle), data, position, request), () => sizeReply(length));
     },
     close(request, { handle, owner }) {
       request.owner = owner;

@@ -4,9 +4,10 @@ import type { Listed } from '../../fs/names/inspecting.js';
 import { ROOT_NUMBER } from '../../fs/names/numbers.js';
 import type { Operations } from './connection.js';
 import type { Inode } from './inodes.js';
-import { then, type Mounted } from './mounted.js';
+import { andThen, type Mounted } from './mounted.js';
 import { DirectoryReply, openReply, type Grant } from './replies.js';
 import type { Arguments, Request } from './requests.js';
+import { isPromised } from './retries.js';
 
 type Served = 'opendir' | 'readdir' | 'readdirplus' | 'releasedir';
 
@@ -19,7 +20,11 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
   function grant(parent: Inode, path: string, { name, type }: Listed): Grant | undefined {
     const stat = fs.peek(path);
     const known = parent.children?.get(name);
-    if (stat?.type !== type || stat.validFor === 0 || (known && (known.handles || known.type !== type)))
+    if (
+      stat?.type !== type ||
+      stat.validFor === 0 ||
+      (known && (known.handles || isPromised(known, undefined) || known.type !== type))
+    )
       return undefined;
     return leases.grantName(known ?? inodes.add(parent, name, type), stat);
   }
@@ -42,7 +47,7 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
     const inode = inodes.get(request.node);
     if (!listings.has(args.handle)) throw new FsError('EBADF', 'no such handle');
     const known = args.offset === 0 ? undefined : listings.get(args.handle);
-    return then(known ?? fs.readdir(inode.path, request), (entries) => {
+    return andThen(known ?? fs.readdir(inode.path, request), (entries) => {
       assertWanted(request);
       listings.set(args.handle, entries);
       return fill(inode, entries, args, isPlus);

@@ -6,10 +6,11 @@ import { Quiet, unsupported } from '../report.js';
 import { SecondTry } from '../second-try.js';
 import type { Operations } from './connection.js';
 import type { Inode } from './inodes.js';
-import { then, type Mounted } from './mounted.js';
+import { andThen, type Mounted } from './mounted.js';
 import { RENAME } from './protocol.js';
 import { entryReply } from './replies.js';
 import type { Arguments, Request } from './requests.js';
+import { isPromised } from './retries.js';
 
 type Served = 'lookup' | 'forget' | 'forgetMany' | 'mknod' | 'mkdir' | 'symlink' | 'link' | 'unlink' | 'rmdir';
 
@@ -43,7 +44,7 @@ export function serveNames({ fs, inodes, leases, retries }: Mounted): Pick<Opera
         attributesFor: 0,
       });
 
-    return then(fs.peek(path) ?? secondTry.lookUp(path, () => fs.stat(path, request)), (stat) => {
+    return andThen(fs.peek(path) ?? secondTry.lookUp(path, () => fs.stat(path, request)), (stat) => {
       assertWanted(request);
       if (!stat) {
         inodes.detach(parent, name);
@@ -52,8 +53,9 @@ export function serveNames({ fs, inodes, leases, retries }: Mounted): Pick<Opera
       }
       if (retry) retries.lookedUp(request, retry, stat.entry);
       const current = parent.children?.get(name);
-      const keeps = current && fits(current, stat) && !(retry && current.handles);
+      const keeps = current && fits(current, stat) && !(retry && current.handles) && !isPromised(current, retry);
       const inode = keeps ? current : inodes.add(parent, name, stat.type);
+      if (retry && stat.type === 'file') inode.promisedTo = retry;
       return entryReply(leases.grantName(inode, stat, retry ? 0 : stat.validFor));
     });
   }
