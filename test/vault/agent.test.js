@@ -101,7 +101,7 @@ describe('behind an imitated Agent', () => {
   });
 
   test('a replayed renewal is not believed', async () => {
-    const { open, role } = await prepare({ ttl: 2 }, { token_ttl: 2 });
+    const { open, role, path: issuing } = await prepare({ ttl: 3 }, { token_ttl: 3 });
     const agent = await imitateAgent(vault.address);
     await (await open(agent, role.options)).credential();
     const answers = (end) =>
@@ -110,6 +110,7 @@ describe('behind an imitated Agent', () => {
       await until(() => answers(end).length >= 3);
       expect(answers(end).slice(0, 3), end).toEqual(['MISS', 'HIT', 'MISS']);
     }
+    expect([count(agent, 'login'), count(agent, issuing)]).toEqual([1, 1]);
   });
 
   test('what a cache has given to others too is never revoked', async () => {

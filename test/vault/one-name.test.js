@@ -87,6 +87,13 @@ test('any other 500 from a KV engine is still an outage', async () => {
   await expect((await kv.open({ address: front.address })).get('db', call(300))).rejects.toThrow(UnavailableError);
 });
 
+test('a token that may create but not read gets EACCES, and no directory', async () => {
+  const kv = await vault.engine();
+  const mount = await kv.mount([], { token: await vault.createToken({ [`${kv.name}/data/*`]: 'create' }) });
+  expect((await mount.trySh(`echo '{"n":1}' > new`)).stderr).toContain('new: Permission denied');
+  expect(await kv.get('new')).toBeUndefined();
+});
+
 test('a check for a write is certain only where the token may ask for its capabilities', async () => {
   const kv = await vault.engine();
   const open = async (options) =>
