@@ -25,7 +25,9 @@ const warning = (settings) => [
 
 test.for(['json', 'fields'])('mv takes the metadata along, so the secret still expires, as %s', async (format) => {
   const kv = await prepare();
-  const mount = await kv.mount(['--format', format]);
+  const access = { 'data/*': 'create read update', 'metadata/*': 'list create read update', 'delete/*': 'update' };
+  const rules = Object.entries(access).map(([path, words]) => [`${kv.name}/${path}`, words]);
+  const mount = await kv.mount(['--format', format], { token: await vault.createToken(Object.fromEntries(rules)) });
   await mount.sh('mv db moved');
   const metadata = await kv.metadata('moved');
   expect([await kv.get('moved'), await kv.get('db'), metadata]).toMatchObject([

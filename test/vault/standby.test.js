@@ -69,7 +69,7 @@ test.for([false, true])(
     const { options } = await vault.enableApprole({
       token_policies: await vault.createPolicy({ [`${kv.name}/*`]: 'read' }),
     });
-    const standby = await startStandby(vault.address, { lag: 100, indexed });
+    const standby = await startStandby(vault.address, { lag: 500, indexed });
     const store = await kv.open({ address: standby.address, ...options });
     await store.check('', { ...call(), impatient: true });
     expect(await store.read('db')).toEqual({ n: 1 });
@@ -97,7 +97,7 @@ test('a token that arrives between a refusal and its check is no denial', async 
 });
 
 test('X-Vault-Index is sent back, and a 412 is tried again, also for a write', async () => {
-  const { kv, standby, store } = await behindStandby({}, 2, { indexed: true });
+  const { kv, standby, store } = await behindStandby({}, 2, { lag: 400, indexed: true });
   for (const key of ['a', 'b']) await store.put(key, { value: Buffer.from('{"n":1}') }, call());
   expect(await store.names()).toEqual(['a', 'b']);
   expect(standby.requests.map(({ reply }) => reply.status)).toContain(412);

@@ -114,6 +114,13 @@ test('a dynamic secret that hangs is no outage, and is served once it is issued'
   await expect.poll(async () => `${(await store.get('app', call())).value}`).toContain('"token"');
 });
 
+test('a closed store issues nothing', async () => {
+  const store = await openStore(vault.address, { dynamic: [`app=${await vault.enableConsulTokens({ ttl: 3600 })}`] });
+  await store.names();
+  await store.close();
+  await expect(store.read('app')).rejects.toThrow('issues nothing');
+});
+
 test.for(['pem', 'pem_bundle'])(
   'fullchain.pem serves TLS to a client that trusts only the root, with format=%s',
   async (format) => {

@@ -55,7 +55,8 @@ export class DynamicSecret {
   async read(call: Call): Promise<Stored> {
     this.#timeout = Math.max(this.#timeout, timeLeft(call));
     const late = (): Error => new SourceError(`${this.#issuesNothing} within --timeout.`);
-    if (!this.#live && !this.#failure) await beforeDeadline(this.#maintain(), call, late);
+    // What is issued after `close` would never be revoked.
+    if (!this.#live && !this.#failure && !this.#closed) await beforeDeadline(this.#maintain(), call, late);
     const issue = this.#live;
     if (!issue && this.#failure) throw this.#failure.error;
     if (!issue) throw new SourceError(`${this.#issuesNothing} that is still valid.`);

@@ -78,10 +78,8 @@ export class OwnWrites {
 
 /** Only version numbers prove age. The state that kvfs replaced may also be one that another client has put back. */
 function compare(seen: Mark, { mark, replaced }: OwnWrite): 'current' | 'older' | 'doubtful' {
-  if (seen.number === 0 || mark.number === 0)
-    return seen.id !== mark.id && replaced.concat(mark.number > 0 ? [undefined] : []).includes(seen.id)
-      ? 'doubtful'
-      : 'current';
+  if (mark.number === 0) return seen.id !== mark.id && replaced.includes(seen.id) ? 'doubtful' : 'current';
+  if (seen.number === 0) return mark.id === undefined ? 'current' : 'doubtful';
   // Numbers start again at 1 once a secret's metadata has been deleted.
   if (isLater(seen, mark)) return 'current';
   if (seen.number < mark.number) return 'older';
