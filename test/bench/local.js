@@ -2,17 +2,7 @@
 import { writeFile } from 'node:fs/promises';
 import { startProxy } from '../support/proxy.js';
 import { alternate, digits, megabytes, printTable, ratio, time } from './figures.js';
-import {
-  directory,
-  keysOf,
-  memoryOf,
-  mountBareBinding,
-  MOUNTERS,
-  mountKvfs,
-  own,
-  perform,
-  useConsul,
-} from './subjects.js';
+import { directory, keysOf, memoryOf, MOUNTERS, mountKvfs, own, perform, useConsul } from './subjects.js';
 import { WORK } from './work.js';
 
 const ROUNDS = 9;
@@ -41,9 +31,8 @@ export default async function local() {
   const subjects = {
     consulfs: await MOUNTERS.consulfs(await consul.tree(1000, 'flat')),
     kvfs: await MOUNTERS.kvfs(await consul.tree(1000, 'flat')),
+    fuseNative: await MOUNTERS.fuseNative(await consul.tree(1000, 'flat')),
     memory: await filled(await mountKvfs(['--backend', 'memory'])),
-    binding: await mountBareBinding('direct'),
-    cached: await mountBareBinding('cached'),
     tmpfs: await filled({ dir: directory('/dev/shm') }),
   };
   const results = [];
@@ -61,10 +50,10 @@ export default async function local() {
     ]),
   );
   printTable(
-    ['Floor', '`memory` backend', 'bare binding', 'bare binding, kernel caches on', 'tmpfs'],
+    ['Work', '`--driver fuse-native`', '`--backend memory`', 'tmpfs'],
     results.map(([work, floors]) => [
       WORK[work].title,
-      ...['memory', 'binding', 'cached', 'tmpfs'].map((name) => time(floors[name])),
+      ...['fuseNative', 'memory', 'tmpfs'].map((name) => time(floors[name])),
     ]),
   );
   console.log(

@@ -53,14 +53,13 @@ export async function useConsul() {
 
 export const mountKvfs = async (args, options) => own(await mountAt(directory(), args, options));
 
-/** Both with their default options. */
+/** Each with their default options. */
 export const MOUNTERS = {
   kvfs: ({ address, prefix }) => mountKvfs(['--address', address, '--prefix', prefix]),
+  fuseNative: ({ address, prefix }) => mountKvfs(['--driver', 'fuse-native', '--address', address, '--prefix', prefix]),
   consulfs: async ({ address, prefix }) =>
     serve(await fromDebian('consulfs'), ['-root', prefix, new URL(address).host]),
 };
-
-export const mountBareBinding = (mode) => serve(process.execPath, [script('bare-binding.js'), mode]);
 
 async function serve(program, args) {
   const dir = directory();

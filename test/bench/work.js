@@ -32,16 +32,16 @@ function write(path, pieces, length) {
 }
 
 export const WORK = {
-  read: { title: 'open, read, close, warm', times: 5000, once: read },
-  // Rounds are more than a second apart, so the kernel has forgotten each name.
-  reread: { title: 'the same after a second of rest', times: 1000, once: read },
+  // Rounds are more than a second apart, so the kernel looks each name up again.
+  read: { title: 'open, read, close, cached, each key once', times: 1000, once: read },
+  reread: { title: 'the same, each key five times', times: 5000, once: read },
   list: { title: '`ls -l`', times: 3, once: list },
-  replace: { title: 'replace a small value', times: 1000, once: (dir) => write(`${dir}/${keyName(0)}`, 1, 200) },
   each: {
-    title: 'the same, another key each time',
+    title: 'replace a small value, another key each time',
     times: 1000,
     once: (dir, n) => write(`${dir}/${keyName(n)}`, 1, 200),
   },
+  replace: { title: 'the same key each time', times: 1000, once: (dir) => write(`${dir}/${keyName(0)}`, 1, 200) },
   large: { title: 'write 256 KiB in 4 KiB pieces', times: 5, once: (dir) => write(`${dir}/large`, 64, 4096) },
 };
 

@@ -278,7 +278,7 @@ testOf('inodes')(
         proxy.requests.length = 0;
       });
       const { numRuns, seed } = runs(Number(process.env.TEST_SEQUENCES ?? 15));
-      return fc.assert(property, { numRuns, seed: seed + lane });
+      return fc.assert(property, { numRuns, seed: seed + lane, endOnFailure: !process.env.TEST_SHRINK });
     });
     const failure = (await Promise.allSettled(lanes)).find(({ status }) => status === 'rejected');
     if (failure) throw failure.reason;

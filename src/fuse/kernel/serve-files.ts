@@ -17,7 +17,7 @@ type Served = 'open' | 'create' | 'read' | 'write' | 'close' | 'fsync' | 'releas
 export function mustLookAgainToWrite({ leases }: Mounted, inode: Inode): boolean {
   leases.revokeAttributes(inode);
   if (!inode.isNamed || leases.hasName(inode) || isPromised(inode, undefined)) return true;
-  return [...(inode.handles ?? [])].some(({ version }) => version);
+  return [...(inode.handles ?? [])].some(({ writes, version }) => !writes || version);
 }
 
 /** The requests that open a file, and those that go through its handle. */
@@ -27,8 +27,8 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
   /** Whether the inode's size and pages, as the kernel has them, are those of this reader's version. */
   function suits(inode: Inode, reader: Handle): boolean {
     if (isPromised(inode, undefined) || (inode.size ?? reader.bytes.length) !== reader.bytes.length) return false;
-    for (const { file, version } of inode.handles ?? [])
-      if (file !== reader.file || version?.version !== reader.version?.version) return false;
+    for (const { file, writes, version } of inode.handles ?? [])
+      if (writes || file !== reader.file || version?.version !== reader.version?.version) return false;
     return true;
   }
 

@@ -24,6 +24,8 @@ const WALKING = 3;
 const BATCH = { fewest: 8, most: 256 };
 const SCAN = { fewest: 32, most: 4096 };
 const SIBLINGS = 16;
+/** Keys that one request confirms. */
+const RUN_BATCH = 63;
 const MOST_BYTES = 4 * MiB;
 const RESCAN_AFTER = 30_000;
 
@@ -36,6 +38,9 @@ export class ReadAhead {
   /** The most to fetch at once. More would push out what was fetched before it is read. */
   readonly #room: number;
   readonly #probes = { dir: '', count: 0 };
+  /** Misses that go through one directory in the order of its names. */
+  #run = { dir: '', index: 0, length: 0, lastAt: 0 };
+  #lastSize = 0;
   #walk: Walk | undefined;
 
   constructor(inner: KvStore, shelf: Shelf, flights: Flights, freshness: Freshness, cacheBytes: number) {
@@ -65,6 +70,7 @@ export class ReadAhead {
 
   fetched(entry: Entry): void {
     const walk = this.#walk;
+    this.#lastSize = entry.value.length;
     if (walk) walk.valueSize += (entry.value.length + 1 - walk.valueSize) / (walk.valueSize === 0 ? 1 : 8);
   }
 
@@ -78,7 +84,7 @@ export class ReadAhead {
 
   async beforeGet(key: string, call: Call): Promise<void> {
     const walk = this.#missed(key, call);
-    if (!walk?.valueSize) return;
+    if (!walk?.valueSize) return this.#followRun(key, call);
     const root = walk.deep ? walk.root : dirOf(key);
     const fitting = Math.floor(this.#room / (walk.valueSize + 1000));
     const subtree = walk.scanValues ? this.#unreadSubtree(root, key, Math.min(SCAN.most, fitting)) : undefined;
@@ -99,6 +105,24 @@ export class ReadAhead {
     if (known instanceof Error || probes.count < (known ? 2 + known.length / 200 : 8)) return;
     probes.count = 0;
     await this.#list(parent, call);
+  }
+
+  /**
+   * A program that saves one key after another, as `cp -r` and `for key in *` do, puts the cache in doubt with each of
+   * its own writes. So what it comes to next is confirmed in one request. Vault would have to read each secret.
+   */
+  async #followRun(key: string, call: Call): Promise<void> {
+    const dir = dirOf(key);
+    const names = this.#inner.scan && call.maxAge !== 0 ? this.#shelf.names(dir)?.answer : undefined;
+    const index = Array.isArray(names) ? lowerBound(names, key.slice(dir.length)) : -1;
+    if (!Array.isArray(names) || dir + names[index] !== key) return;
+    const [last, lastAt] = [this.#run, performance.now()];
+    const goesOn = last.dir === dir && index > last.index && index <= last.index + RUN_BATCH && lastAt - last.lastAt < 1000;
+    this.#run = { dir, index, lastAt, length: goesOn ? last.length + 1 : 1 };
+    if (this.#run.length < WALKING) return;
+    // A key that was never read has to be sent, and may be as large as the last one.
+    const most = Math.min(RUN_BATCH, Math.floor(this.#room / (this.#lastSize + 1000)));
+    if (most >= BATCH.fewest) await this.#batch(this.#keysFrom(dir, key, false), most, dir, call);
   }
 
   /** Without a scan, a deep walk gets the directories that come next listed side by side. */
