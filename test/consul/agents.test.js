@@ -1,13 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, inject, onTestFinished, test } from 'vitest';
 import { createCounters } from '../../src/base/counters.ts';
 import { CachedStore } from '../../src/store/cache/cache.ts';
 import { ConflictError, DeniedError, TooLargeError } from '../../src/store/errors.ts';
 import { lookUp } from '../../src/tree/tree.ts';
 import { call, openStore } from '../support/consul-store.js';
 import { ACLS, consulClient, startClientAgent, startConsul } from '../support/consul.js';
-import { mount, tempDir } from '../support/fixtures.js';
+import { mount, proxyTo, tempDir } from '../support/fixtures.js';
 import { kvfs } from '../support/kvfs.js';
 import { sh } from '../support/processes.js';
 
@@ -49,6 +49,24 @@ test('a read-only token is refused at open, behind a client agent with no acl bl
   const mounted = await mount(consul.args(agents.withoutAcls), { env });
   expect(await mounted.trySh('echo x > key')).toMatchObject({ code: 1, stderr: expect.stringContaining('denied') });
   expect(await mounted.read('key')).toBe('old');
+});
+
+test('permission is asked for at every save unless the servers themselves enforce no ACLs', async () => {
+  const consul = await useServer();
+  const guarded = await proxyTo(agents.withoutAcls.address);
+  const denied = consul.through(guarded, (await consul.createToken({ '': 'list' })).secret);
+  const open = await proxyTo(inject('consul').open);
+  const allowed = consul.through(open, '');
+  const hasVerdict = ({ requests }) =>
+    requests.some(({ headers, reply }) => /^kvfs/.test(headers['x-consul-token']) && reply);
+  await expect.poll(() => denied.checkWrite('key', call()).catch(() => hasVerdict(guarded))).toBe(true);
+  for (let n = 0; n < 3; n++) await expect(denied.checkWrite('key', call())).rejects.toThrow(/denies permission/);
+  const requestsForOne = async () => {
+    open.requests.length = 0;
+    await allowed.checkWrite('key', call());
+    return open.requests.length;
+  };
+  await expect.poll(requestsForOne).toBe(0);
 });
 
 test('asking for permission to write adds nothing to the Raft log', async () => {

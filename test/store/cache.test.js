@@ -90,3 +90,25 @@ test('names that come and go do not fill the cache, nor push a value out', async
   for (let n = 0; n < 10_000; n++) await Promise.all([cache.hasChildren(`${n}/`, call()), cache.get(`${n}`, call())]);
   expect(cache.status.items).toBe(1 + 2 * 2048);
 });
+
+test.for([
+  ['the watch has reported a change', ({ inner }) => inner.report({ changed: true, validFor: 8000 }), {}],
+  ['this process has written the key', ({ cache }) => cache.put('key', {}, call()).catch(() => {}), {}],
+  ['it asks for the newest value', () => {}, { maxAge: 0 }],
+])('a read does not join an earlier request if %s', async ([, meanwhile, wish]) => {
+  const parts = cached();
+  const { memory, inner, cache } = parts;
+  const old = await memory.get('key');
+  let answer;
+  inner.get.mockReturnValueOnce(new Promise((resolve) => (answer = resolve)));
+  const early = cache.get('key', call());
+  await vi.waitUntil(() => inner.get.mock.calls.length > 0);
+  vi.advanceTimersByTime(1);
+  await memory.put('key', { value: Buffer.from('two'), expected: old.version });
+  inner.put = () => Promise.reject(new UncertainError('the reply was lost'));
+  await meanwhile(parts);
+  const late = cache.get('key', { ...call(), ...wish });
+  await vi.advanceTimersByTimeAsync(1);
+  answer(old);
+  expect([`${(await early).value}`, `${(await late).value}`]).toEqual(['one', 'two']);
+});

@@ -32,6 +32,7 @@ export interface Operation extends ScopeFields {
 /** The calls that kvfs makes. */
 export interface Api {
   kv: Record<'get' | 'keys' | 'set', (parameters: Parameters) => Promise<unknown>>;
+  acl: { replication(parameters: Parameters): Promise<unknown> };
   transaction: { create(operations: { KV: Operation }[], parameters: Parameters): Promise<unknown> };
 }
 
@@ -128,6 +129,19 @@ export class ConsulClient {
     const fields = await this.#scopeFields(call);
     const scoped = operations.map((operation) => ({ KV: { ...operation, ...fields } }));
     return this.request((api, common) => api.transaction.create(scoped, common), sending, call);
+  }
+
+  /**
+   * A client agent without an `acl` block says that ACLs are off even when its servers enforce them. So its word is
+   * followed by a token that cannot exist, which only servers without ACLs let pass.
+   */
+  async enforcesNoAcls(call: Call): Promise<boolean> {
+    const sending = { repeatable: true };
+    const agent = await this.#send((api, common) => api.acl.replication(common), sending, call, undefined);
+    if (agent.status !== 401 || !agent.body.includes('ACL support disabled')) return false;
+    const probe = [{ KV: { Verb: 'check-not-exists' as const, Key: PROBE_KEY, ...fieldsOf(this.#settings.scope) } }];
+    const ask: Make = (api, common) => api.transaction.create(probe, common);
+    return (await this.#send(ask, sending, call, 'kvfs-asks-whether-acls-are-on')).status === 200;
   }
 
   /** The error for a reply that Consul would not give. A write may have landed all the same. */

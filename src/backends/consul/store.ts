@@ -5,15 +5,17 @@ import type { Call, Entry, KvStore, Write } from '../../store/store.js';
 import { batchReader } from './batches.js';
 import { ConsulClient } from './client.js';
 import { IMPOSSIBLE_INDEX } from './pairs.js';
+import { writeChecker } from './permissions.js';
 import { byUrlOrElse } from './reach.js';
 import { Reader } from './reader.js';
 import type { ConsulOptions } from './settings.js';
-import { READ, runTransaction, transact, WRITE } from './transactions.js';
+import { transact, WRITE } from './transactions.js';
 import { watchTree } from './watch.js';
 
 export function createConsulStore(options: ConsulOptions = {}): KvStore {
   const client = new ConsulClient(options);
   const reader = new Reader(client, options.log ?? silentLog);
+  const checkPermission = writeChecker(client, options.consistency === 'stale');
 
   async function put(key: string, write: Write, call: Call): Promise<Entry> {
     assertAddressable(key);
@@ -46,14 +48,9 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
     if (!(await reader.mayRead(dir, call))) await reader.list(dir, call);
   }
 
-  /**
-   * This verb needs permission to write, yet only reads, so it adds nothing to the Raft log. The servers judge it,
-   * whatever the agent believes about ACLs. It goes to the leader, as the write will.
-   */
   async function checkWrite(key: string, call: Call): Promise<void> {
     assertAddressable(key);
-    const sending = options.consistency === 'stale' ? { ...READ, mode: 'default' as const } : READ;
-    await runTransaction(client, [{ Verb: 'check-not-exists', Key: key }], sending, call);
+    await checkPermission(key, call);
   }
 
   return {

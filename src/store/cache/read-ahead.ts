@@ -117,7 +117,8 @@ export class ReadAhead {
     const index = Array.isArray(names) ? lowerBound(names, key.slice(dir.length)) : -1;
     if (!Array.isArray(names) || dir + names[index] !== key) return;
     const [last, lastAt] = [this.#run, performance.now()];
-    const goesOn = last.dir === dir && index > last.index && index <= last.index + RUN_BATCH && lastAt - last.lastAt < 1000;
+    const goesOn =
+      last.dir === dir && index > last.index && index <= last.index + RUN_BATCH && lastAt - last.lastAt < 1000;
     this.#run = { dir, index, lastAt, length: goesOn ? last.length + 1 : 1 };
     if (this.#run.length < WALKING) return;
     // A key that was never read has to be sent, and may be as large as the last one.
