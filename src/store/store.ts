@@ -8,6 +8,17 @@ export interface Call {
   readonly impatient?: boolean;
   /** For `checkWrite`: where the store will not say, take that for a denial. */
   readonly certain?: boolean;
+  /** The value of any other key must not be fetched, not even to list it or to see whether it is deleted. */
+  readonly selection?: Selection;
+}
+
+/** The keys that `--include` and `--exclude` leave. */
+export interface Selection {
+  has(key: string): boolean;
+  /** False if it can have no key directly in `dir`. */
+  mayHaveIn(dir: string): boolean;
+  /** False if it can have no key at any depth below `dir`. */
+  mayHaveBelow(dir: string): boolean;
 }
 
 export interface Entry {
@@ -79,7 +90,7 @@ export interface KvStore {
   /** Applies all steps or none, and gives each write's entry. Throws `TooLargeError` if they do not fit. */
   transact?(steps: readonly Step[], call: Call): Promise<(Entry | undefined)[]>;
   /** Reports changes below `dir` until the returned function is called. */
-  watch?(dir: string, listener: (event: WatchEvent) => void): () => void;
+  watch?(dir: string, listener: (event: WatchEvent) => void, selection?: Selection): () => void;
   /**
    * Reads many keys cheaply. The argument holds what the caller last saw of each, which need not be sent again.
    * A key that is left out of the result was not read.
@@ -89,6 +100,8 @@ export interface KvStore {
   scan?(dir: string, what: 'names' | 'values', call: Call): Promise<Scan | undefined>;
   /** The bytes that reading would give after `value` was saved, for a store that reformats values. */
   normalize?(key: string, value: Buffer): Buffer;
+  /** The key of which `key` may name an old version, in a store that has such names. */
+  originalOf?(key: string): string;
   close?(): Promise<void>;
 }
 
