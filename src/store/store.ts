@@ -102,6 +102,8 @@ export interface KvStore {
   normalize?(key: string, value: Buffer): Buffer;
   /** The key of which `key` may name an old version, in a store that has such names. */
   originalOf?(key: string): string;
+  /** The key or directory that is probably meant, if `path` is spelled as in the store's policies or HTTP API. */
+  respell?(path: string, call: Call): Promise<string | undefined>;
   close?(): Promise<void>;
 }
 

@@ -5,12 +5,12 @@ import { timeLeft } from '../../store/call.js';
 import { RejectedError, TimeoutError, TooLargeError, UnavailableError, UncertainError } from '../../store/errors.js';
 import { retry } from '../../store/retry.js';
 import type { Call } from '../../store/store.js';
-import { addressOf, type Address } from './address.js';
+import { addressOf, repeatsApiPath, type Address } from './address.js';
 import { exchange, type Failure, type Message, type Reply } from './exchange.js';
 import { Pool } from './pool.js';
 import { parseProxy } from './proxy.js';
 import { createThrottle, type Throttle } from './throttle.js';
-import type { TlsOptions } from './tls.js';
+import type { TlsOptions, TlsSettings } from './tls.js';
 
 /** What the network backends have in common. A setting that is left out is taken from the official CLI's variables. */
 export interface ConnectionOptions extends TlsOptions {
@@ -34,7 +34,7 @@ export interface ConnectionOptions extends TlsOptions {
 export interface Service {
   name: string;
   addresses: readonly Address[];
-  tls: TlsOptions;
+  tls: TlsSettings;
   /** The next step when nothing answers. */
   hint: string;
   followsRedirects?: boolean;
@@ -85,7 +85,12 @@ export class HttpClient {
     const proxy = proxyUrl ? parseProxy(proxyUrl) : undefined;
     this.#proxyLabel = proxy?.address.label;
     this.#pool = new Pool(service.tls, proxy, log);
-    if (service.tls.tlsSkipVerify) log.warn(`the certificate of ${service.name} is not verified`);
+    if (service.tls.skipVerify) log.warn(`the certificate of ${service.name} is not verified`);
+    for (const { label, source } of service.addresses.filter(repeatsApiPath))
+      log.warn('kvfs adds /v1 to the address itself. Remove it, unless a reverse proxy requires both', {
+        address: label,
+        from: source,
+      });
   }
 
   /** Names the server in messages. */

@@ -25,7 +25,7 @@ const TLS_FAULTS: [RegExp, Diagnosis][] = [
   ],
   [
     /CERT_HAS_EXPIRED|CERT_NOT_YET_VALID/,
-    { cause: 'its certificate is out of date', remedy: 'Renew it, or check the clock.' },
+    { cause: 'its certificate has expired, or is not valid yet', remedy: 'Renew it, or check the clock.' },
   ],
   [
     /ALERT_(BAD_CERTIFICATE|CERTIFICATE_|UNKNOWN_CA|HANDSHAKE_FAILURE)/,
@@ -33,7 +33,10 @@ const TLS_FAULTS: [RegExp, Diagnosis][] = [
   ],
   [
     /SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_UNTRUSTED|CERT_SIGNATURE|INVALID_CA/,
-    { cause: 'its certificate is not signed by a trusted authority', remedy: 'Set --ca-cert to the right authority.' },
+    {
+      cause: 'its certificate is not signed by a trusted CA',
+      remedy: 'Set --ca-cert to the CA certificate that signed it.',
+    },
   ],
   [
     /WRONG_VERSION_NUMBER|PACKET_LENGTH_TOO_LONG/,

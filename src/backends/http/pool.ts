@@ -7,7 +7,7 @@ import type { Log } from '../../base/log.js';
 import type { Address } from './address.js';
 import type { Route } from './exchange.js';
 import { authorityOf, proxyHeaders, type Proxy } from './proxy.js';
-import { tlsSource, type TlsOptions } from './tls.js';
+import { tlsSource, type Tls, type TlsSettings } from './tls.js';
 import { dialProxy, type Target } from './tunnel.js';
 
 /** Consul serves 200 connections for each client address, so idle ones are given back. */
@@ -16,30 +16,24 @@ const KEEP: AgentOptions = { keepAlive: true, timeout: 30_000, noDelay: true };
 /** The connections of one client: direct or through a proxy, and with the TLS files as they are now. */
 export class Pool {
   readonly #proxy: Proxy | undefined;
-  readonly #currentTls: () => ConnectionOptions;
+  readonly #currentTls: () => Tls;
   readonly #closing = new AbortController();
   readonly #local = new Agent(KEEP);
   readonly #plain: Agent;
-  #tls: ConnectionOptions;
-  #secure: Agent;
+  #secure: { tls: Tls; agent: Agent } | undefined;
   /** Agents with earlier certificates, whose requests may still be under way. */
   #retired: Agent[] = [];
 
-  constructor(tls: TlsOptions, proxy: Proxy | undefined, log: Log) {
+  constructor(tls: TlsSettings, proxy: Proxy | undefined, log: Log) {
     this.#proxy = proxy;
     this.#currentTls = tlsSource(tls, log);
-    this.#tls = this.#currentTls();
     this.#plain = this.#throughProxy(new Agent(KEEP), false);
-    this.#secure = this.#secureAgent();
     setMaxListeners(0, this.#closing.signal);
   }
 
   routeTo(address: Address): Route {
     if (address.socketPath !== undefined) return { agent: this.#local };
-    if (address.secure) {
-      this.#followTlsFiles();
-      return { agent: this.#secure };
-    }
+    if (address.secure) return { agent: this.#secureAgent() };
     if (this.#proxy?.kind !== 'http') return { agent: this.#plain };
     // Proxies often allow CONNECT to port 443 only, so plain HTTP names the whole URL instead, as Go's client does.
     const headers = { ...proxyHeaders(this.#proxy), 'cache-control': 'no-cache, no-store' };
@@ -48,23 +42,22 @@ export class Pool {
 
   close(): void {
     this.#closing.abort();
-    for (const agent of [this.#local, this.#plain, this.#secure, ...this.#retired]) agent.destroy();
+    for (const agent of [this.#local, this.#plain, this.#secure?.agent, ...this.#retired]) agent?.destroy();
   }
 
   /** A connection keeps the certificate of its handshake, and so does a resumed session. Both belong to the agent. */
-  #followTlsFiles(): void {
+  #secureAgent(): Agent {
     const tls = this.#currentTls();
-    if (tls === this.#tls) return;
-    const old = this.#secure;
+    if (tls === this.#secure?.tls) return this.#secure.agent;
+    if (this.#secure) this.#retire(this.#secure.agent);
+    this.#secure = { tls, agent: this.#throughProxy(new TlsAgent({ ...KEEP, ...tls.forStore() }), true) };
+    return this.#secure.agent;
+  }
+
+  #retire(old: Agent): void {
     old.maxFreeSockets = 0;
     for (const socket of Object.values(old.freeSockets).flat()) socket?.destroy();
     this.#retired = [...this.#retired.filter(({ sockets }) => Object.keys(sockets).length > 0), old];
-    this.#tls = tls;
-    this.#secure = this.#secureAgent();
-  }
-
-  #secureAgent(): Agent {
-    return this.#throughProxy(new TlsAgent({ ...KEEP, ...this.#tls }), true);
   }
 
   #throughProxy(agent: Agent, secure: boolean): Agent {

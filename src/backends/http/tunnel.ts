@@ -1,9 +1,10 @@
 import { once } from 'node:events';
 import { request, type IncomingMessage } from 'node:http';
 import { connect, isIP, type Socket } from 'node:net';
-import { connect as connectTls, type ConnectionOptions } from 'node:tls';
+import { connect as connectTls } from 'node:tls';
 import { DiagnosedError, diagnose, PROXY_LOGIN, type Diagnosis } from './diagnose.js';
 import { authorityOf, proxyHeaders, type Proxy } from './proxy.js';
+import type { Tls } from './tls.js';
 
 /*
  * The proxy agents on npm print the proxy's password under DEBUG, and hand a refused CONNECT on as the server's own
@@ -22,14 +23,12 @@ const PATIENCE = 30_000;
 export async function dialProxy(
   proxy: Proxy,
   target: Target | undefined,
-  tls: ConnectionOptions,
+  tls: Tls,
   signal: AbortSignal,
 ): Promise<Socket> {
   const { host = '', port = 0, secure } = proxy.address;
-  // The name to expect and the client certificate are meant for the store.
-  const { ca, rejectUnauthorized } = tls;
   const socket = secure
-    ? connectTls({ host, port, ca, rejectUnauthorized, servername: isIP(host) ? undefined : host })
+    ? connectTls({ ...tls.forProxy(), host, port, servername: isIP(host) ? undefined : host })
     : connect({ host, port });
   const giveUp = (): void => void socket.destroy(new DiagnosedError({ cause: 'the proxy does not answer' }));
   const timer = setTimeout(giveUp, PATIENCE);

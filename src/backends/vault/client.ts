@@ -59,8 +59,8 @@ export class VaultClient {
 
   constructor(options: VaultOptions) {
     const { addresses, tls, proxy, namespace, authNamespace } = resolveSettings(options);
-    this.#namespace = namespace;
-    this.#authNamespace = authNamespace;
+    this.#namespace = namespace?.value;
+    this.#authNamespace = authNamespace?.value;
     const [reachingOut, waiting] = [new WeakSet<Request>(), new WeakSet<Request>()];
     this.#http = new HttpClient(
       {
@@ -75,7 +75,7 @@ export class VaultClient {
           return explain(reply, reachingOut.has(request));
         },
       },
-      { ...options, proxy },
+      { ...options, proxy: proxy?.value },
     );
     const transport = ({ method, path, headers, payload, repeatable, reachesOut, call }: Prepared): Promise<Reply> => {
       const request = { method, path: `/v1${path}`, headers, body: payload, repeatable };

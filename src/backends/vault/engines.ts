@@ -44,6 +44,13 @@ export class Engines {
     return find() ?? (assumed ? { path: top, version: this.#assumedVersion, isAssumed: true } : undefined);
   }
 
+  /** Policies and the HTTP API have `data/` or `metadata/` after an engine of version 2. Gives the path without it. */
+  async withoutEndpoint(path: string, call: Call): Promise<string | undefined> {
+    const engine = await this.of(path, call);
+    const rest = engine?.version === 2 ? /^(?:meta)?data\/(.*)/s.exec(path.slice(engine.path.length))?.[1] : undefined;
+    return engine && rest !== undefined ? engine.path + rest : undefined;
+  }
+
   /** Whether an engine has changed its version or given way to another, by an answer at most `maxAge` ms old. */
   async hasChanged({ path, version, isAssumed }: Engine, maxAge: number, call: Call): Promise<boolean> {
     if (isAssumed) return false;

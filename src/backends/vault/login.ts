@@ -1,15 +1,12 @@
-import { existsSync } from 'node:fs';
-import { homedir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { readCredentialFile } from '../../base/credential-file.js';
 import { describeError, UsageError } from '../../base/errors.js';
 import { UnauthenticatedError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
-import { tokenSource, type TokenSource } from '../http/token.js';
-import { variable } from '../http/variables.js';
 import type { VaultClient } from './client.js';
 import { object, reasonOf, type VaultReply } from './reply.js';
 import type { AuthMethod, VaultOptions } from './settings.js';
+import { vaultVariables } from './variables.js';
 import { secretIdReader } from './wrapped-secret-id.js';
 
 /** A login without a secret ID is refused because the role binds one. */
@@ -56,28 +53,22 @@ const METHODS: Record<Exclude<AuthMethod, 'token'>, Method> = {
   cert: { needsRole: false, request: (name) => ['', { name }] },
 };
 
-/** Where a token comes from when there is no login, in the order of the `vault` CLI. */
-export function givenToken({ env = process.env, token, tokenFile, log }: VaultOptions): TokenSource {
-  const fixed = token ?? variable(env, 'VAULT_TOKEN');
-  const helperFile = join(variable(env, 'HOME') ?? homedir(), '.vault-token');
-  return tokenSource(tokenFile ?? (fixed === undefined && existsSync(helperFile) ? helperFile : undefined), fixed, log);
-}
-
 /** Gives `undefined` for token auth. A person is asked at most once, here, before any deadline runs. */
 export async function prepareLogin(client: VaultClient, options: VaultOptions): Promise<Login | undefined> {
   const { auth = 'token', env = process.env, prompt } = options;
   if (auth === 'token') return undefined;
   const method = METHODS[auth];
+  const variable = vaultVariables(env);
   const role =
-    options.role ??
+    options.role?.trim() ??
     (options.roleFile && (await readCredentialFile(options.roleFile, 'role file')).trim()) ??
-    (method.roleVariable && variable(env, method.roleVariable));
+    (method.roleVariable && variable(method.roleVariable)?.value.trim());
   if (method.needsRole && role === undefined) {
-    throw new UsageError(`--auth ${auth} needs --role${method.roleVariable ? ` or ${method.roleVariable}` : ''}.`);
+    throw new UsageError(`--auth ${auth} requires --role${method.roleVariable ? ` or ${method.roleVariable}` : ''}.`);
   }
 
   const source = method.credential;
-  let fixed = source && variable(env, source.variable);
+  let fixed = source && variable(source.variable)?.value;
   const file = source && (options.credentialFile ?? (fixed === undefined ? source.file : undefined));
   const path = file && resolve(file);
   const isMissing = source !== undefined && file === undefined && fixed === undefined;
@@ -85,7 +76,7 @@ export async function prepareLogin(client: VaultClient, options: VaultOptions): 
     fixed = await prompt?.(`Vault ${source?.name}: `);
     if (fixed !== undefined) return;
     throw new UsageError(
-      `--auth ${auth} needs a ${source?.name}. Give it with --credential-file or ${source?.variable}.`,
+      `--auth ${auth} requires a ${source?.name}. Give it with --credential-file or ${source?.variable}.`,
     );
   };
   if (isMissing && !source.isOptional) await ask();
@@ -116,8 +107,12 @@ export async function prepareLogin(client: VaultClient, options: VaultOptions): 
       // A role that binds no secret ID has its role ID for a credential.
       const reason = reasonOf(reply, credential?.trim(), fields.role_id);
       const isNeeded = credential === undefined && /secret.id/i.test(reply.errors);
+      const remedy =
+        method === PASSWORD && /^\s|[\r\n]|\s$/.test(credential ?? '')
+          ? 'The password has a space at one end, or several lines. Remove what is not part of it.'
+          : 'Check --role, --auth-path and the credential.';
       throw new (isNeeded ? CredentialNeeded : UnauthenticatedError)(
-        `${client.authLabel} refuses the ${auth} login (${reason}). Check --role, --auth-path and the credential.`,
+        `${client.authLabel} refuses the ${auth} login (${reason}). ${remedy}`,
       );
     },
   };

@@ -73,8 +73,7 @@ export class Session {
 
       const error = this.#unauthenticated(token);
       if (attempt > 1) throw this.#logins?.refused(error) ?? error;
-      markEnded(token);
-      if ((await this.#current(call)) === token) throw error;
+      if ((await this.#successorOf(token, call)) === token) throw error;
     }
   }
 
@@ -119,6 +118,13 @@ export class Session {
     return beforeDeadline(this.#acquire(call), withGrace(call));
   }
 
+  /** Gives the refused token itself if there is no other. */
+  async #successorOf(refused: Token, call: Call): Promise<Token> {
+    markEnded(refused);
+    if (!this.#logins) await beforeDeadline(this.#given(true), withGrace(call));
+    return this.#current(call);
+  }
+
   #acquire(call: Call): Promise<Token> {
     const acquire = async (): Promise<Token> => {
       if (this.#closed) throw new UnauthenticatedError('the store is closed');
@@ -146,8 +152,7 @@ export class Session {
     const sentAt = Date.now();
     const about = await this.#tokens.describe(token, call);
     if (about === 'invalid') {
-      markEnded(token);
-      await this.#current(call);
+      await this.#successorOf(token, call);
     } else if (this.#logins || token !== this.#token) return;
     else if (about === 'denied') token.lease.endsAt = Infinity;
     else if (about.identity !== token.identity) this.#adopt(described(newToken(token.text), about, sentAt));

@@ -2,8 +2,10 @@ import { UsageError } from '../../base/errors.js';
 import type { FormatName } from '../../formats/load.js';
 import { parseAddress, type Address } from '../http/address.js';
 import type { ConnectionOptions } from '../http/client.js';
-import type { TlsOptions } from '../http/tls.js';
-import { booleanVariable, variable } from '../http/variables.js';
+import { systemCaPaths } from '../http/system-cas.js';
+import type { TlsSettings } from '../http/tls.js';
+import { byDefault, fromFlag, switchedOn, trimmed, type Found } from '../http/variables.js';
+import { vaultVariables } from './variables.js';
 
 export type AuthMethod = 'token' | 'approle' | 'kubernetes' | 'jwt' | 'userpass' | 'ldap' | 'cert';
 
@@ -37,35 +39,41 @@ export interface VaultOptions extends ConnectionOptions {
 
 export interface VaultSettings {
   addresses: Address[];
-  tls: TlsOptions;
-  proxy: string | undefined;
-  namespace: string | undefined;
-  authNamespace: string | undefined;
+  tls: TlsSettings;
+  proxy: Found | undefined;
+  namespace: Found | undefined;
+  authNamespace: Found | undefined;
 }
 
-/** Fills in what the options leave out from the variables of the `vault` CLI. */
+/** Fills in what the options leave out from the variables of the `vault` and `bao` CLIs. */
 export function resolveSettings({ env = process.env, ...options }: VaultOptions): VaultSettings {
+  const variable = vaultVariables(env);
   const addresses = options.address?.length
-    ? options.address
-    : [variable(env, 'VAULT_AGENT_ADDR', 'VAULT_ADDR') ?? '127.0.0.1:8200'];
-  const namespace = options.namespace ?? variable(env, 'VAULT_NAMESPACE');
+    ? options.address.map((value) => ({ value, source: '--address' }))
+    : [variable('VAULT_AGENT_ADDR', 'VAULT_ADDR') ?? byDefault('127.0.0.1:8200')];
+  const namespace = fromFlag('--namespace', options.namespace) ?? variable('VAULT_NAMESPACE');
   return {
-    addresses: addresses.map((text) => parseAddress(text, { secure: true, port: 8200 })),
+    addresses: addresses.map((found) => parseAddress(found, { secure: true, port: 8200, apiRoot: /^\/v1$/ })),
     tls: {
-      caCert: options.caCert ?? variable(env, 'VAULT_CACERT', 'VAULT_CAPATH'),
-      clientCert: options.clientCert ?? variable(env, 'VAULT_CLIENT_CERT'),
-      clientKey: options.clientKey ?? variable(env, 'VAULT_CLIENT_KEY'),
-      tlsServerName: options.tlsServerName ?? variable(env, 'VAULT_TLS_SERVER_NAME'),
-      tlsSkipVerify: options.tlsSkipVerify ?? booleanVariable(env, 'VAULT_SKIP_VERIFY'),
+      ca: fromFlag('--ca-cert', options.caCert) ?? variable('VAULT_CACERT', 'VAULT_CACERT_BYTES', 'VAULT_CAPATH'),
+      systemCas: () => systemCaPaths(env),
+      cert: fromFlag('--client-cert', options.clientCert) ?? variable('VAULT_CLIENT_CERT', 'VAULT_CLIENT_CERT_BYTES'),
+      key: fromFlag('--client-key', options.clientKey) ?? variable('VAULT_CLIENT_KEY', 'VAULT_CLIENT_KEY_BYTES'),
+      serverName: trimmed(fromFlag('--tls-server-name', options.tlsServerName) ?? variable('VAULT_TLS_SERVER_NAME')),
+      skipVerify: switchedOn('--tls-skip-verify', options.tlsSkipVerify, variable('VAULT_SKIP_VERIFY'), true),
     },
-    proxy: options.proxy ?? variable(env, 'VAULT_PROXY_ADDR', 'VAULT_HTTP_PROXY'),
-    namespace: checkedNamespace(namespace, '--namespace'),
-    authNamespace: checkedNamespace(options.authNamespace ?? namespace, '--auth-namespace'),
+    proxy: fromFlag('--proxy', options.proxy) ?? variable('VAULT_PROXY_ADDR', 'VAULT_HTTP_PROXY'),
+    namespace: checkedNamespace(namespace),
+    authNamespace: checkedNamespace(fromFlag('--auth-namespace', options.authNamespace) ?? namespace),
   };
 }
 
 /** Gives `undefined` for the root, which needs no header. */
-function checkedNamespace(namespace = '', flag: string): string | undefined {
-  if (/^[\x21-\x7e]*$/.test(namespace)) return /^\/*$/.test(namespace) ? undefined : namespace;
-  throw new UsageError(`a Vault namespace has only printable ASCII characters, and no spaces. Check ${flag}.`);
+function checkedNamespace(given: Found | undefined): Found | undefined {
+  const namespace = trimmed(given);
+  if (!namespace || /^\/*$/.test(namespace.value)) return undefined;
+  if (/^[\x21-\x7e]*$/.test(namespace.value)) return namespace;
+  throw new UsageError(
+    `a Vault namespace has only printable ASCII characters, and no spaces. Check ${namespace.source}.`,
+  );
 }

@@ -13,17 +13,20 @@ import { VaultClient, type VaultRequest } from './client.js';
 import { DynamicSecret } from './dynamic-secret.js';
 import { parseDynamic } from './dynamic-spec.js';
 import { Engines } from './engines.js';
+import { givenToken } from './given-token.js';
 import { KvSecrets } from './kv-secrets.js';
 import { BACKGROUND_TIMEOUT } from './lease.js';
-import { CredentialNeeded, givenToken, prepareLogin } from './login.js';
+import { CredentialNeeded, prepareLogin } from './login.js';
 import { Logins } from './logins.js';
 import { Session } from './session.js';
 import type { VaultOptions } from './settings.js';
 import { Tokens } from './tokens.js';
+import { overruledVariables } from './variables.js';
 import { withDynamic } from './with-dynamic.js';
 
 export async function createVaultStore(options: VaultOptions = {}): Promise<KvStore> {
   const { format = 'json', lazySize = false, keepLeases = false, log = silentLog } = options;
+  for (const warning of overruledVariables(options.env ?? process.env)) log.warn(warning);
   // What can fail comes before the session, which may log in.
   const requests = dynamicRequests(options);
   const fileFormat = format === 'fields' ? undefined : await loadFormat(format);
@@ -37,10 +40,12 @@ export async function createVaultStore(options: VaultOptions = {}): Promise<KvSt
   const dynamic = new Map(requests.map(([path, request]) => [path, new DynamicSecret(session, request, shape, log)]));
   session.onNewToken = () => dynamic.forEach((secret) => secret.tokenChanged());
 
-  const kv = new KvSecrets(session, new Engines(session, options.kvVersion, log), lazySize, log);
+  const engines = new Engines(session, options.kvVersion, log);
+  const kv = new KvSecrets(session, engines, lazySize, log);
   const secrets = withDynamic(kv, dynamic, log);
   return {
     ...(fileFormat ? secretsAsFiles(secrets, fileFormat, lazySize) : secretsAsFields(secrets)),
+    respell: (path, call) => engines.withoutEndpoint(path, call),
     async close() {
       const keep = dynamic.size > 0 && (typeof keepLeases === 'function' ? keepLeases() : keepLeases);
       await Promise.all([...dynamic.values()].map((secret) => secret.close(!keep)));
@@ -64,7 +69,7 @@ async function openSession(client: VaultClient, options: VaultOptions, log: Log)
   const tokens = new Tokens(client);
   const login = await prepareLogin(client, options);
   const logins = login && new Logins(login, tokens, log);
-  const session = new Session({ client, tokens, logins, given: givenToken(options), log });
+  const session = new Session({ client, tokens, logins, given: await givenToken(options), log });
   try {
     // Only Vault knows whether a role binds a secret ID, and a person must be asked before any deadline runs.
     if (login?.askForCredential)
