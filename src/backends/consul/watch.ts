@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DeniedError } from '../../store/errors.js';
 import { parentOf } from '../../store/keys.js';
-import type { WatchEvent } from '../../store/store.js';
+import type { Selection, WatchEvent } from '../../store/store.js';
 import type { ConsulClient } from './client.js';
 import { BadRequestError } from './errors.js';
 import { listLevel, type Level } from './level.js';
@@ -28,12 +28,13 @@ export function watchTree(
   wanted: string,
   vouches: boolean,
   listener: (event: WatchEvent) => void,
+  selection?: Selection,
 ): () => void {
   const stop = new AbortController();
   const pause = (ms: number): Promise<void> => sleep(ms, undefined, { signal: stop.signal }).catch(() => {});
   /** Ends the query that is under way, or else the next one. */
   let interrupt = new AbortController();
-  const witness = new Witness(client, stop.signal, () => interrupt.abort());
+  const witness = new Witness(client, stop.signal, () => interrupt.abort(), selection);
   let dir = wanted;
   while (!fitsInUrl(dir)) dir = parentOf(dir);
 

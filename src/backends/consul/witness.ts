@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { Selection } from '../../store/store.js';
 import type { ConsulClient } from './client.js';
 import { listLevel, type Level } from './level.js';
 import { isPlainKey } from './pairs.js';
@@ -18,20 +19,28 @@ export class Witness {
   readonly #client: ConsulClient;
   readonly #signal: AbortSignal;
   readonly #onGone: () => void;
+  readonly #selection: Selection | undefined;
   #latest: { dir: string; level: Level } | undefined;
   #isRunning = false;
 
-  constructor(client: ConsulClient, signal: AbortSignal, onGone: () => void) {
+  constructor(client: ConsulClient, signal: AbortSignal, onGone: () => void, selection?: Selection) {
     this.#client = client;
     this.#signal = signal;
     this.#onGone = onGone;
+    this.#selection = selection;
   }
 
   /** Takes the newest listing of the watched directory, or nothing while the watch is failing. */
   update(dir: string, level: Level | undefined): void {
     // The root's index is that of the whole store, which every delete moves.
-    this.#latest = dir !== '' && level?.keys.some(isPlainKey) ? { dir, level } : undefined;
+    this.#latest = dir !== '' && level?.keys.some((key) => this.#mayWatch(dir, key)) ? { dir, level } : undefined;
     if (!this.#isRunning) void this.#run();
+  }
+
+  /** A query on a key fetches its value. */
+  #mayWatch(dir: string, key: string): boolean {
+    const isFolder = key !== dir && key.endsWith('/');
+    return isPlainKey(key) && (isFolder ? this.#selection?.mayHaveBelow(key) : this.#selection?.has(key)) !== false;
   }
 
   async #run(): Promise<void> {
@@ -48,7 +57,7 @@ export class Witness {
     const sending = { repeatable: true, longPoll: this.#signal };
     const call = (): { deadline: number } => ({ deadline: performance.now() + SILENCE });
     // Choosing anew after each change soon ends on a key that holds still.
-    const plain = keys.filter(isPlainKey);
+    const plain = keys.filter((key) => this.#mayWatch(dir, key));
     const key = plain[Math.floor(Math.random() * plain.length)];
     if (key === undefined) return keys.length === 0 ? 'gone' : 'failed';
     if (key !== dir && key.endsWith('/'))

@@ -5,6 +5,7 @@ import { ConflictError, DeniedError, InvalidKeyError, InvalidValueError, orDenia
 import { dirOf, parentOf } from '../../store/keys.js';
 import { retry } from '../../store/retry.js';
 import type { Call, Entry, KvStore, Listing, Write } from '../../store/store.js';
+import { withoutVersion } from './kv-secrets.js';
 import { versionOfContent, type Secrets, type Stored } from './secrets.js';
 
 /** How the `flags` of a field that is no string begin. It keeps the type through edits and renames. */
@@ -14,7 +15,9 @@ const TYPED = 'json';
 class FieldConflict extends ConflictError {}
 
 /** Each secret is a directory, with one value for each field. A secret without fields is a folder marker. */
-export function secretsAsFields(secrets: Secrets): KvStore {
+export function secretsAsFields(whole: Secrets): KvStore {
+  const secrets = selectingByField(whole);
+
   async function change(
     key: string,
     { expected, value: bytes, flags }: Omit<Write, 'value'> & { value?: Buffer },
@@ -91,6 +94,26 @@ export function secretsAsFields(secrets: Secrets): KvStore {
     delete: async (key, expected, call) => void (await change(key, { expected }, call)),
     check: (dir, call) => secrets.check(dir, call),
     checkWrite: (key, call) => secrets.checkWrite(split(key).path, call),
+    originalOf: (key) => withoutVersion(split(key).path) + key.slice(split(key).path.length),
+  };
+}
+
+/** A caller's selection is one of fields, and Vault gives a secret whole. So one is wanted if any field in it may be. */
+function selectingByField(secrets: Secrets): Secrets {
+  const widened = (call: Call): Call => {
+    const { selection } = call;
+    if (!selection) return call;
+    const mayHaveIn = (dir: string): boolean => selection.mayHaveIn(dir);
+    const mayHaveBelow = (dir: string): boolean => selection.mayHaveBelow(dir);
+    return { ...call, selection: { has: (path) => mayHaveIn(`${path}/`), mayHaveIn, mayHaveBelow } };
+  };
+  return {
+    read: (path, call) => secrets.read(path, widened(call)),
+    list: (dir, call) => secrets.list(dir, widened(call)),
+    hasChildren: (dir, call) => secrets.hasChildren(dir, widened(call)),
+    modify: (path, change, call) => secrets.modify(path, change, call),
+    check: (dir, call) => secrets.check(dir, call),
+    checkWrite: (path, call) => secrets.checkWrite(path, call),
   };
 }
 

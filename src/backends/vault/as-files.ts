@@ -2,7 +2,7 @@ import type { Format, Json, Secret } from '../../formats/secret.js';
 import { ConflictError, ReadOnlyError } from '../../store/errors.js';
 import type { Entry, KvStore } from '../../store/store.js';
 import { orRefusal } from './kv-requests.js';
-import { inParallel } from './kv-secrets.js';
+import { inParallel, withoutVersion } from './kv-secrets.js';
 import type { Secrets, Stored } from './secrets.js';
 
 /** Each secret is one value, in a format such as JSON. */
@@ -48,6 +48,7 @@ export function secretsAsFiles(secrets: Secrets, format: Format, lazy: boolean):
     check: (dir, call) => secrets.check(dir, call),
     checkWrite: (key, call) => (format.parse ? secrets.checkWrite(key, call) : Promise.reject(readOnly())),
     hasChildren: (dir, call) => secrets.hasChildren(dir, call),
+    originalOf: withoutVersion,
     normalize: (_key, value) => format.render(parse(value, true)),
   };
   if (lazy) return store;

@@ -37,7 +37,9 @@ export class KvSecrets implements Secrets {
 
   read(path: string, call: Call): Promise<Stored | undefined> {
     return this.#inEngine(path, call, async (kv) =>
-      kv?.holds(path) ? (await unlessImpossible(this.#read(kv, path, call)))?.stored : undefined,
+      kv?.holds(path) && !isExcluded(path, call)
+        ? (await unlessImpossible(this.#read(kv, path, call)))?.stored
+        : undefined,
     );
   }
 
@@ -90,7 +92,7 @@ export class KvSecrets implements Secrets {
     // In a huge directory, names that there is no time to check are shown.
     const stopAt = call.deadline - timeLeft(call) / 3;
     const isShown = async (name: string): Promise<boolean> => {
-      if (performance.now() > stopAt || !isAddressable(dir + name)) return true;
+      if (performance.now() > stopAt || !isAddressable(dir + name) || isExcluded(dir + name, call)) return true;
       if (name.endsWith('/'))
         return (await orRefusal(this.#holdsLive(kv, dir + name, { left: MOST_CHECKS }, call))) !== false;
       if (this.#lazy) return this.#isLive(kv, dir + name, call);
@@ -118,7 +120,7 @@ export class KvSecrets implements Secrets {
 
   /** Metadata tells without showing the secret to kvfs. What may not be checked counts as live. */
   async #isLive(kv: KvEngine, path: string, call: Call, mayRead = !this.#lazy): Promise<boolean> {
-    if (!kv.isVersioned || !isAddressable(path)) return true;
+    if (!kv.isVersioned || !isAddressable(path) || isExcluded(path, call)) return true;
     const isLive = await orRefusal(kv.isLive(path, call));
     if (!(isLive instanceof Error)) return isLive;
     const reading = mayRead ? await orRefusal(kv.read(path, call)) : isLive;
@@ -137,7 +139,7 @@ export class KvSecrets implements Secrets {
       if ((await Promise.all(batch.map((name) => this.#isLive(kv, dir + name, call)))).includes(true)) return true;
     }
     for (const name of names.filter((listed) => listed.endsWith('/'))) {
-      if (checks.left-- <= 0 || !isAddressable(dir + name)) return true;
+      if (checks.left-- <= 0 || !isAddressable(dir + name) || isExcluded(dir + name, call)) return true;
       if ((await orRefusal(this.#holdsLive(kv, dir + name, checks, call))) !== false) return true;
     }
     return false;
@@ -166,6 +168,16 @@ export class KvSecrets implements Secrets {
       throw when(error) ? new RejectedError(`${error.message}. Try again when it is done.`) : error;
     }
   }
+}
+
+/** `db` for `db@3`. */
+export function withoutVersion(path: string): string {
+  return OLD_VERSION.exec(path)?.[1] ?? path;
+}
+
+/** Nothing is fetched of such a secret or folder, so it counts as live. */
+function isExcluded(path: string, { selection }: Call): boolean {
+  return selection !== undefined && !(path.endsWith('/') ? selection.mayHaveBelow(path) : selection.has(path));
 }
 
 function writable(kv: KvEngine | undefined, path: string): KvEngine {
