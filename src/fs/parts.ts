@@ -29,6 +29,7 @@ export function assemble(store: CachedStore, options: FilesystemOptions) {
   const journal = new Journal(options.log, options.counters);
   const unsaved = new Unsaved(options.log);
   const files = new Files();
+  store.expectOrder((key) => files.numbers.of(key));
   const handles = new Handles(files);
   const locks = new Locks();
   const directories = new KeptDirectories(store, files);

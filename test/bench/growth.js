@@ -3,6 +3,8 @@ import { output } from '../support/processes.js';
 import { alternate, megabytes, printTable, ratio, time, timed } from './figures.js';
 import { grep, memoryOf, MOUNTERS, stopAll, unmount, useConsul } from './subjects.js';
 
+const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
+
 async function list({ dir }, count) {
   const found = Number(await output('sh', ['-c', 'ls -lR "$0" | grep -c "^-.* 200 "', dir]));
   if (found !== count) throw new Error(`ls found ${found} values of ${count}`);
@@ -15,17 +17,22 @@ export default async function growth() {
     const trees = { 10_000: await consul.tree(10_000, shape), 100_000: await consul.tree(100_000, shape) };
     for (const [title, work] of Object.entries({ '`ls -lR`': list, '`grep -r`': grep })) {
       let peak = 0;
-      const medians = await alternate(trees, 3, async (tree, count) => {
-        const mounted = await MOUNTERS.kvfs(tree);
-        const ms = await timed(() => work(mounted, Number(count)));
-        peak = Math.max(peak, memoryOf(mounted).peak);
+      const subjects = {
+        few: [MOUNTERS.kvfs, 10_000],
+        many: [MOUNTERS.kvfs, 100_000],
+        ...(work === grep && { fuseNative: [MOUNTERS.fuseNative, 100_000] }),
+      };
+      const { few, many, fuseNative } = await alternate(subjects, ROUNDS, async ([mounter, count], name) => {
+        const mounted = await mounter(trees[count]);
+        const ms = await timed(() => work(mounted, count));
+        if (name === 'many') peak = Math.max(peak, memoryOf(mounted).peak);
         await unmount(mounted);
         return ms;
       });
-      const [few, many] = Object.values(medians);
-      rows.push([`${title}, ${where}`, time(few), time(many), ratio(many, few), megabytes(peak)]);
+      const second = fuseNative ? `${time(fuseNative)}, or ${ratio(fuseNative, many)}` : '';
+      rows.push([`${title}, ${where}`, time(few), time(many), ratio(many, few), megabytes(peak), second]);
     }
     await stopAll();
   }
-  printTable(['Cold work', '10,000 keys', '100,000 keys', 'Ratio', 'Peak memory'], rows);
+  printTable(['Cold work', '10,000 keys', '100,000 keys', 'Ratio', 'Peak memory', '`--driver fuse-native`'], rows);
 }

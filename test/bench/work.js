@@ -23,6 +23,15 @@ function list(dir) {
   check(execFileSync('ls', ['-l', dir], { encoding: 'utf8' }).split(' key-').length - 1, 1000, 'names');
 }
 
+/** Most of the time of `list` on a fast filesystem is Node starting a program. This gives its own time. */
+function listInShell(dir) {
+  const script = 'start=$EPOCHREALTIME; names=$(ls -l "$0"); echo "$start $EPOCHREALTIME $names"';
+  const printed = execFileSync('bash', ['-c', script, dir], { encoding: 'utf8' });
+  check(printed.split(' key-').length - 1, 1000, 'names');
+  const [start, end] = printed.split(' ', 2).map(Number);
+  return (end - start) * 1000;
+}
+
 /** Each value differs from the one before it, since Consul ignores a write that does not. */
 function write(path, pieces, length) {
   const piece = `${performance.timeOrigin + performance.now()}\n`.padStart(length, 'x');
@@ -36,6 +45,7 @@ export const WORK = {
   read: { title: 'open, read, close, cached, each key once', times: 1000, once: read },
   reread: { title: 'the same, each key five times', times: 5000, once: read },
   list: { title: '`ls -l`', times: 3, once: list },
+  listInShell: { title: 'the same, timed in a shell', times: 3, once: listInShell },
   each: {
     title: 'replace a small value, another key each time',
     times: 1000,
@@ -49,8 +59,7 @@ if (process.argv[1] === fileURLToPath(import.meta.url)) {
   const { times, once } = WORK[process.argv[2]];
   const samples = Array.from({ length: times }, (_, n) => {
     const startedAt = performance.now();
-    once(process.argv[3], n);
-    return performance.now() - startedAt;
+    return once(process.argv[3], n) ?? performance.now() - startedAt;
   });
   console.log(median(samples));
 }

@@ -125,6 +125,20 @@ test('whatever requests hold, each gets exactly one reply, with an errno that th
   );
 });
 
+test('an inode lasts until the kernel has forgotten each lookup, and its name then keeps its number', async () => {
+  const { ask } = await mounted();
+  const lookUp = async () => (await ask(LOOKUP, 1, body(0, 'fixed'))).bytes;
+  const [first] = [await lookUp(), await lookUp()];
+  const node = first.readUInt32LE(0);
+  const isKnown = async () => (await ask(3, node, body(16))).result === 0;
+  ask(2, node, words(1, 0));
+  expect(await isKnown()).toBe(true);
+  ask(42, 0, words(1, 0, node, 0, 1, 0));
+  expect(await isKnown()).toBe(false);
+  const again = await lookUp();
+  expect([again.readUInt32LE(0) === node, again.readBigUInt64LE(40)]).toEqual([false, first.readBigUInt64LE(40)]);
+});
+
 // Protocol 7.27 has the bits up to 21. The kernel offers all but FILE_OPS.
 const FLAGS_OF_4_18 = 0x3ffffb;
 

@@ -31,7 +31,9 @@ const MODES = {
 };
 const PLAIN = ['a', 'b'];
 const STEPS = 40;
-const LANES = 6;
+/** Calls in the mount. Most of their time is the store's delay, so several sequences run at once. */
+const CALLS = Number(process.env.TEST_CALLS ?? 1500);
+const LANES = CALLS > 10_000 ? 20 : 8;
 
 const actor = fc.nat(2);
 const name = fc.constantFrom('a', 'a', 'a', 'b', 'a.x7Qk2Z', 'a.x7Qk2Z', 'a.tmp', 'a~');
@@ -260,8 +262,10 @@ testOf('inodes')(
     const disk = tempDir();
     const ended = [];
     let count = 0;
+    let { seed } = runs(1);
+    const firstSeed = seed;
 
-    const lanes = Array.from({ length: LANES }, (_, lane) => {
+    const lanes = Array.from({ length: LANES }, async () => {
       const actors = [startActor(), startActor(), startActor()];
       const property = fc.asyncProperty(steps, async (sequence) => {
         const dir = `${randomUUID()}/`;
@@ -277,8 +281,14 @@ testOf('inodes')(
         count += run.calls;
         proxy.requests.length = 0;
       });
-      const { numRuns, seed } = runs(Number(process.env.TEST_SEQUENCES ?? 15));
-      return fc.assert(property, { numRuns, seed: seed + lane, endOnFailure: !process.env.TEST_SHRINK });
+      // Shrinking a failure takes many minutes.
+      const settings = { numRuns: 1, unbiased: true, endOnFailure: !process.env.TEST_SHRINK };
+      while (count < CALLS) {
+        await fc.assert(property, { ...settings, seed: seed++ }).catch((error) => {
+          count = Infinity;
+          throw error;
+        });
+      }
     });
     const failure = (await Promise.allSettled(lanes)).find(({ status }) => status === 'rejected');
     if (failure) throw failure.reason;
@@ -290,6 +300,6 @@ testOf('inodes')(
       const onDisk = readdirSync(root).map((name) => [name, readFileSync(root + name, 'utf8')]);
       expect(storable(Object.entries(await store.all())), JSON.stringify(sequence)).toEqual(storable(onDisk));
     }
-    console.log(`processes: ${count} calls in ${ended.length} sequences, seed ${runs(1).seed}`);
+    console.log(`processes: ${count} calls in ${ended.length} sequences, from seed ${firstSeed}`);
   },
 );

@@ -112,3 +112,22 @@ test.for([
   answer(old);
   expect([`${(await early).value}`, `${(await late).value}`]).toEqual(['one', 'two']);
 });
+
+test('a walk of a large directory by inode number is read ahead in that order, each key once', async () => {
+  const keys = Array.from({ length: 10_100 }, (_, n) => `${n}`);
+  const memory = createMemoryStore(Object.fromEntries(keys.map((key) => [key, 'value'])));
+  const getMany = vi.fn(
+    async (known) => new Map(await Promise.all([...known.keys()].map(async (key) => [key, await memory.get(key)]))),
+  );
+  const inner = { ...memory, getMany, scan: async () => undefined };
+  // It holds a tenth of the keys.
+  const cache = new CachedStore(inner, { ttl: 1000, maxBytes: 1.3e6, staleIfError: 0, counters: createCounters() });
+  const rankOf = (key) => (key * 7919) % 10_103;
+  cache.expectOrder(rankOf);
+  vi.advanceTimersByTime(1);
+  await cache.list('', call());
+  for (const key of keys.toSorted((one, other) => rankOf(one) - rankOf(other)))
+    if (!cache.peek(key)) await cache.get(key, call());
+  expect(getMany.mock.calls.reduce((sum, [known]) => sum + known.size, 0)).toBeLessThan(1.2 * keys.length);
+  expect(getMany.mock.calls.length).toBeLessThan(60);
+});

@@ -1,15 +1,14 @@
 import { readdirSync, readFileSync, readlinkSync } from 'node:fs';
 import { constants } from 'node:os';
+import { LRUCache } from 'lru-cache';
 
 /** What `/proc` says about a thread that is waiting for kvfs. */
 export interface Process {
   readonly pid: number;
+  /** The thread that called. */
+  readonly thread: number;
   /** The program's name, cut to 15 bytes. */
   readonly name: string;
-  /** `replaced`: it is in the middle of `execve`. */
-  readonly state: 'running' | 'replaced' | 'exiting';
-  /** The signal that it is dying of. */
-  readonly killedBy?: number;
 }
 
 const ENDING_SIGNALS = (['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGKILL', 'SIGTERM'] as const).reduce(
@@ -21,6 +20,8 @@ const EXIT_CODE = 49;
 
 /** The kernel names threads as kvfs's own PID namespace does, and a `/proc` of another would describe strangers. */
 const isOurProc = attempt(() => readlinkSync('/proc/self')) === String(process.pid);
+
+const recent = new LRUCache<number, Process>({ max: 256, ttl: 100, noUpdateTTL: true, ttlResolution: 0 });
 
 export function attempt<T>(read: () => T): T | undefined {
   try {
@@ -38,15 +39,27 @@ export function readProc(thread: number, file: string): string | undefined {
 export function processOf(thread: number): Process | undefined {
   const status = readProc(thread, 'status');
   if (status === undefined) return undefined;
-  const pid = Number(/^Tgid:\t(\d+)/m.exec(status)?.[1]);
-  const name = /^Name:\t(.*)/.exec(status)?.[1] ?? '';
+  return { thread, pid: Number(/^Tgid:\t(\d+)/m.exec(status)?.[1]), name: /^Name:\t(.*)/.exec(status)?.[1] ?? '' };
+}
+
+/** The same, but its name may be from before an `execve` of a moment ago. No id is used again that soon. */
+export function recentProcessOf(thread: number): Process | undefined {
+  const process = recent.get(thread) ?? processOf(thread);
+  if (process) recent.set(thread, process);
+  return process;
+}
+
+/**
+ * Why a thread closes a descriptor: as it runs, in the middle of `execve`, as it exits, or as it dies of a signal, whose
+ * number is then given.
+ */
+export function stateOf(thread: number): 'running' | 'replaced' | 'exiting' | number {
   // A process gives up its memory before its descriptors, both when it ends and in `execve`.
-  const code = /^VmExe:\s*(\d+)/m.exec(status)?.[1];
-  if (code !== undefined) return { pid, name, state: code === '0' ? 'replaced' : 'running' };
+  const [size, , , code] = (readProc(thread, 'statm') ?? '').split(' ');
+  if (size !== '0') return code === '0' ? 'replaced' : 'running';
   // Only now is `stat` safe to read: it takes a lock that `execve` holds while it waits for our answer to its close.
   const stat = readProc(thread, 'stat') ?? '';
-  const waitStatus = Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[EXIT_CODE]);
-  return { pid, name, state: 'exiting', killedBy: waitStatus & 0x7f || undefined };
+  return Number(stat.slice(stat.lastIndexOf(')') + 2).split(' ')[EXIT_CODE]) & 0x7f || 'exiting';
 }
 
 export function hasEnded({ pid }: Process): boolean {
@@ -57,9 +70,9 @@ export function argumentsOf({ pid }: Process): string[] {
   return readProc(pid, 'cmdline')?.split('\0').slice(1) ?? [];
 }
 
-export function childrenOf({ pid }: Process): number[] {
+export function hasChildren({ pid }: Process): boolean {
   const threads = attempt(() => readdirSync(`/proc/${pid}/task`)) ?? [];
-  return threads.flatMap((thread) => readProc(pid, `task/${thread}/children`)?.match(/\d+/g)?.map(Number) ?? []);
+  return threads.some((thread) => readProc(pid, `task/${thread}/children`));
 }
 
 /** Whether a signal is pending that asks the thread to stop. A fatal one shows as SIGKILL. */

@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import type { Caller } from '../call.js';
 import { countDescriptors, isOutput } from '../callers/descriptors.js';
-import { childrenOf, processOf, type Process } from '../callers/processes.js';
+import { hasChildren, processOf, stateOf, type Process } from '../callers/processes.js';
 import type { Handle } from './handle.js';
 
 /**
@@ -15,16 +15,21 @@ export type Closing = 'commit' | 'wait' | 'cut' | 'interrupt';
 /** The kernel reports every close of every copy of a descriptor alike. Who closes it, and how, tells what it means. */
 export function meaningOfClose(handle: Handle, caller: Caller, number: number): Closing {
   const { opener, lastWriter } = handle;
-  const closer = opener && processOf(caller.thread);
+  const isFirst = handle.closes++ === 0;
+  const closer = opener && (caller.thread === opener.thread ? opener : processOf(caller.thread));
   // A shell closes a copy of the descriptor between truncating and writing.
   if (!opener || !closer) return handle.hasOnlyTruncated ? 'wait' : 'commit';
+  const state = stateOf(caller.thread);
   if (closer.pid !== opener.pid) {
-    if (!closer.killedBy || (lastWriter ?? caller.owner) !== caller.owner) return 'wait';
+    if (typeof state !== 'number' || (lastWriter ?? caller.owner) !== caller.owner) return 'wait';
     // After Ctrl-C an interactive shell prints a newline, which is no sign that the save goes on.
-    return closer.killedBy === constants.signals.SIGINT ? 'interrupt' : 'cut';
+    return state === constants.signals.SIGINT ? 'interrupt' : 'cut';
   }
-  if (closer.killedBy) return 'interrupt';
-  if (closer.state === 'replaced' || goesOn(handle, closer, number)) return 'wait';
+  if (typeof state === 'number') return 'interrupt';
+  if (state === 'replaced') return 'wait';
+  // Looking through a process's descriptors is slow, and most programs open, write and close, and make no copy.
+  const mayHaveCopies = handle.hasOnlyTruncated || !isFirst || opener.name.endsWith('sh');
+  if (mayHaveCopies && goesOn(handle, opener, number)) return 'wait';
   return handle.isCutOff ? 'interrupt' : 'commit';
 }
 
@@ -35,5 +40,5 @@ function goesOn(handle: Handle, opener: Process, number: number): boolean {
   const others = [...handles].filter((other) => other !== handle && other.opener?.pid === opener.pid).length;
   if (!handle.hasOnlyTruncated) return countDescriptors(opener.pid, file, isOutput) > others;
   // The writing has yet to begin, and a child may be the one to do it.
-  return countDescriptors(opener.pid, file) > others || childrenOf(opener).some((pid) => countDescriptors(pid, file));
+  return countDescriptors(opener.pid, file) > others || hasChildren(opener);
 }

@@ -25,6 +25,8 @@ export class Handle {
   /** Who wrote last, and whether that process was then killed. */
   lastWriter: bigint | undefined;
   isCutOff = false;
+  /** How many copies of its descriptor were closed during a save. */
+  closes = 0;
   /** It may have gone on after its caller was told EINTR. */
   lastAppend: { chunk: Buffer; caller: Caller; done: Promise<void> } | undefined;
 

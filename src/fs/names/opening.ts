@@ -4,7 +4,7 @@ import { InvalidValueError } from '../../store/errors.js';
 import { dirOf } from '../../store/keys.js';
 import type { Entry, KvStore } from '../../store/store.js';
 import { assertWanted, type FsCall } from '../call.js';
-import { processOf, type Process } from '../callers/processes.js';
+import { processOf, recentProcessOf, type Process } from '../callers/processes.js';
 import type { KeptDirectories } from '../directories/kept.js';
 import { errnoOf, FsError, notFound } from '../errno.js';
 import { EMPTY } from '../files/draft.js';
@@ -66,7 +66,7 @@ export class Opening {
   async write(key: string, flags: number, call: FsCall): Promise<Handle> {
     const { view, files, vacancies } = this.#parts;
     if (files.get(key)?.scratch) await vacancies.settleBackup(key);
-    const opener = processOf(call.caller.thread);
+    const opener = recentProcessOf(call.caller.thread);
     const permission = files.get(key)?.scratch ? undefined : this.#checkWrite(key, call);
     return files.inTurn([key], call, async () => {
       if (files.get(key)?.isLocal) return this.#add(key, flags, opener, call);

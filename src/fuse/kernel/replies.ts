@@ -1,5 +1,6 @@
 import type { Lock } from '../../fs/files/locks.js';
 import type { FileType, Stat } from '../../fs/stat.js';
+import { LONGEST_NAME } from '../../tree/names.js';
 import { LARGEST_WRITE, MAJOR, MINOR } from './protocol.js';
 
 /** The body of a reply, if it has one. */
@@ -114,9 +115,10 @@ export class DirectoryReply {
   readonly #entrySize: number;
   #length = 0;
 
-  constructor(size: number, isPlus: boolean) {
-    this.#out = Buffer.alloc(Math.min(size, LARGEST_WRITE));
+  /** Most directories are small, and clearing all the room that the kernel offers would take longer than filling it. */
+  constructor(size: number, names: number, isPlus: boolean) {
     this.#entrySize = isPlus ? ENTRY_SIZE : 0;
+    this.#out = blank(Math.min(size, LARGEST_WRITE, Math.max(0, names) * this.#sizeOf(LONGEST_NAME)));
   }
 
   get bytes(): Buffer {

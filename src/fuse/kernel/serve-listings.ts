@@ -13,7 +13,8 @@ type Served = 'opendir' | 'readdir' | 'readdirplus' | 'releasedir';
 
 /** The requests that list a directory. Each pass over one sees the names of one moment. */
 export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Operations, Served> {
-  const listings = new Map<number, Listed[] | undefined>();
+  /** The names of a pass that is under way, or else the offset at which the last one ended. */
+  const listings = new Map<number, Listed[] | number>();
   let lastId = 0;
 
   /** Attributes go along only if the cache has them, so that a plain `ls` reads no value. */
@@ -30,7 +31,7 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
   }
 
   function fill(inode: Inode, entries: Listed[], { offset, size }: Arguments<'readdir'>, isPlus: boolean): Buffer {
-    const reply = new DirectoryReply(size, isPlus);
+    const reply = new DirectoryReply(size, entries.length + 2 - offset, isPlus);
     const above = inode.pathTo('');
     for (let next = offset; next < entries.length + 2; next++) {
       const entry = entries[next - 2];
@@ -46,10 +47,12 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
   function read(request: Request, args: Arguments<'readdir'>, isPlus: boolean): Buffer | Promise<Buffer> {
     const inode = inodes.get(request.node);
     if (!listings.has(args.handle)) throw new FsError('EBADF', 'no such handle');
-    const known = args.offset === 0 ? undefined : listings.get(args.handle);
+    const listing = listings.get(args.handle);
+    if (listing === args.offset) return Buffer.alloc(0);
+    const known = args.offset > 0 && Array.isArray(listing) ? listing : undefined;
     return andThen(known ?? fs.readdir(inode.path, request), (entries) => {
       assertWanted(request);
-      listings.set(args.handle, entries);
+      listings.set(args.handle, args.offset < entries.length + 2 ? entries : args.offset);
       return fill(inode, entries, args, isPlus);
     });
   }
@@ -64,7 +67,7 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
       if (!exists && inode.parent && !retries.of(request, path)) throw retries.sendBack(request, path);
       retries.end(request);
       inode.listings++;
-      listings.set(++lastId, undefined);
+      listings.set(++lastId, -1);
       return openReply(lastId, 0);
     },
     readdir: (request, args) => read(request, args, false),

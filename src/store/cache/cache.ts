@@ -14,6 +14,7 @@ import {
 } from '../store.js';
 import { Flights } from './flights.js';
 import { Freshness } from './freshness.js';
+import { RankedOrder } from './ranked.js';
 import { ReadAhead } from './read-ahead.js';
 import { Shelf, type Shelved } from './shelf.js';
 
@@ -134,6 +135,7 @@ export class CachedStore implements KvStore {
     const validFor = Math.min(this.#freshness.validFor(at), expiresIn);
     if (validFor <= 0) return undefined;
     this.#options.counters.cacheHits++;
+    this.#readAhead?.hit(key);
     return { entry, validFor };
   }
 
@@ -143,6 +145,11 @@ export class CachedStore implements KvStore {
     if (!known || known.answer instanceof Error) return undefined;
     const validFor = Math.max(0, this.#freshness.validFor(known.at));
     return validFor > 0 || this.#isStillFile(dir, known, {}) ? { answer: known.answer, validFor } : undefined;
+  }
+
+  /** Tells read-ahead of an order, besides that of their names, in which programs may ask for keys. */
+  expectOrder(rankOf: (key: string) => number): void {
+    if (this.#readAhead) this.#readAhead.ranked = new RankedOrder(rankOf);
   }
 
   /** `listener` hears when answers that were fresh may have stopped being so before their time. */

@@ -4,6 +4,7 @@ import { ancestorsOf, dirOf, nameIn, parentOf } from '../keys.js';
 import type { Call, Entry, KvStore } from '../store.js';
 import type { Flights } from './flights.js';
 import type { Freshness } from './freshness.js';
+import type { RankedOrder } from './ranked.js';
 import { lowerBound, type Shelf } from './shelf.js';
 
 /** A program that lists a directory and then asks for one thing after another below it: `ls -l`, `grep -r`, `find`. */
@@ -14,6 +15,7 @@ interface Walk {
   misses: number;
   lastAt: number;
   namesScannedAt: number;
+  hasNames?: boolean;
   /** The mean size of the values that it met, or 0 before the first. */
   valueSize: number;
   scanValues: boolean;
@@ -31,6 +33,7 @@ const RESCAN_AFTER = 30_000;
 
 /** Fetches what a walk is about to ask for, in few requests. It only fills the shelf, and its failures are ignored. */
 export class ReadAhead {
+  ranked: RankedOrder | undefined;
   readonly #inner: KvStore;
   readonly #shelf: Shelf;
   readonly #flights: Flights;
@@ -41,6 +44,7 @@ export class ReadAhead {
   /** Misses that go through one directory in the order of its names. */
   #run = { dir: '', index: 0, length: 0, lastAt: 0 };
   #lastSize = 0;
+  #next: { keys: Set<string>; fetch: () => Promise<void> } | undefined;
   #walk: Walk | undefined;
 
   constructor(inner: KvStore, shelf: Shelf, flights: Flights, freshness: Freshness, cacheBytes: number) {
@@ -68,6 +72,13 @@ export class ReadAhead {
     }
   }
 
+  /** The cache has answered for `key` by itself. */
+  hit(key: string): void {
+    if (!this.#next?.keys.has(key)) return;
+    if (this.#walk) this.#walk.lastAt = performance.now();
+    void this.#next.fetch();
+  }
+
   fetched(entry: Entry): void {
     const walk = this.#walk;
     this.#lastSize = entry.value.length;
@@ -77,9 +88,14 @@ export class ReadAhead {
   async beforeList(dir: string, call: Call): Promise<void> {
     if (!this.#inner.scan) return this.#listSiblings(dir, call);
     const walk = this.#missed(dir, call);
-    if (!walk?.deep || walk.lastAt - walk.namesScannedAt < RESCAN_AFTER) return;
-    walk.namesScannedAt = walk.lastAt;
-    await this.#scan(walk.root, 'names', call);
+    if (!walk?.deep) return;
+    if (walk.lastAt - walk.namesScannedAt >= RESCAN_AFTER) {
+      walk.namesScannedAt = walk.lastAt;
+      walk.hasNames = await this.#scan(walk.root, 'names', call);
+    } else if (walk.hasNames && !this.#shelf.names(dir)) {
+      // In a tree that outgrows the cache, the values that were read push out the names that are still to come.
+      await this.#scan(dir, 'names', call);
+    }
   }
 
   async beforeGet(key: string, call: Call): Promise<void> {
@@ -89,8 +105,12 @@ export class ReadAhead {
     const fitting = Math.floor(this.#room / (walk.valueSize + 1000));
     const subtree = walk.scanValues ? this.#unreadSubtree(root, key, Math.min(SCAN.most, fitting)) : undefined;
     if (subtree !== undefined) walk.scanValues = await this.#scan(subtree, 'values', call);
-    else if (fitting >= BATCH.fewest)
-      await this.#batch(this.#keysFrom(root, key, walk.deep), Math.min(BATCH.most, fitting), root, call);
+    else if (fitting >= BATCH.fewest) {
+      const [dir, most] = [dirOf(key), Math.min(BATCH.most, fitting)];
+      const names = this.#shelf.names(dir)?.answer;
+      const ranked = Array.isArray(names) ? this.ranked?.keysFrom(dir, names, key) : undefined;
+      await this.#stream(ranked ?? this.#keysFrom(root, key, walk.deep), most, root, call);
+    }
   }
 
   /** Asking after each name in a directory costs more than listing it, once there are enough of them. */
@@ -123,7 +143,7 @@ export class ReadAhead {
     if (this.#run.length < WALKING) return;
     // A key that was never read has to be sent, and may be as large as the last one.
     const most = Math.min(RUN_BATCH, Math.floor(this.#room / (this.#lastSize + 1000)));
-    if (most >= BATCH.fewest) await this.#batch(this.#keysFrom(dir, key, false), most, dir, call);
+    if (most >= BATCH.fewest) await this.#batch(take(this.#keysFrom(dir, key, false), most), dir, call);
   }
 
   /** Without a scan, a deep walk gets the directories that come next listed side by side. */
@@ -199,16 +219,26 @@ export class ReadAhead {
     }
   }
 
-  async #batch(keys: Iterable<string>, most: number, root: string, call: Call): Promise<void> {
+  /** Fetches the next keys of a walk. Once the walk reaches one of them, those after them are fetched meanwhile. */
+  async #stream(keys: Iterator<string>, most: number, root: string, call: Call): Promise<void> {
+    const batch = take(keys, most);
+    const allowed = timeLeft(call);
+    this.#next = undefined;
+    await this.#batch(batch, root, call);
+    // A store that cannot scan reads each secret, which is not done on a guess alone.
+    if (batch.length < most || !this.#inner.scan) return;
+    const fetch = (): Promise<void> => this.#stream(keys, most, root, { deadline: performance.now() + allowed });
+    this.#next = { keys: new Set(batch), fetch };
+  }
+
+  async #batch(keys: readonly string[], root: string, call: Call): Promise<void> {
     const getMany = this.#inner.getMany?.bind(this.#inner);
     if (!getMany) return;
     const wanted = new Map<string, Entry | undefined>();
-    let seen = 0;
     for (const key of keys) {
       const item = this.#shelf.entry(key);
       if (!item) wanted.set(key, undefined);
       else if (!(item.answer instanceof Error) && !this.#freshness.isFresh(item.at, call)) wanted.set(key, item.answer);
-      if (++seen === most) break;
     }
     if (wanted.size < 2) return;
     await this.#quietly(
@@ -249,4 +279,10 @@ export class ReadAhead {
     const brief = { deadline: call.deadline - timeLeft(call) / 2, impatient: true };
     return this.#flights.run(kind, scope, brief, () => read(brief), keep).catch(() => undefined);
   }
+}
+
+function take(keys: Iterator<string>, most: number): string[] {
+  const taken: string[] = [];
+  for (let next; taken.length < most && !(next = keys.next()).done;) taken.push(next.value);
+  return taken;
 }
