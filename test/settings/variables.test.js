@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, inject, onTestFinished, test, vi } from 'vitest';
+import { beforeAll, expect, inject, onTestFinished, test, vi } from 'vitest';
 import { BACKENDS } from '../../src/backends/registry.ts';
 import { proxyTo, tempDir, tempFile } from '../support/fixtures.js';
 import { openStore, useVault } from '../support/vault/fixtures.js';
@@ -8,13 +8,15 @@ import { openStore, useVault } from '../support/vault/fixtures.js';
 const vault = useVault();
 const { ca, otherCa } = inject('certificates');
 const SECRET = { a: '1' };
+const READER = { 'secret/data/db': 'read' };
 
-async function openWith(env, options = {}) {
-  const kv = await vault.engine({ db: SECRET });
+beforeAll(() => vault.api('POST', 'secret/data/db', { data: SECRET }));
+
+function openWith(env, options = {}) {
   return openStore(undefined, {
     address: undefined,
     token: undefined,
-    prefix: kv.name,
+    prefix: 'secret',
     env: { HOME: tempDir(), ...env },
     ...options,
   });
@@ -69,7 +71,7 @@ test.for(['.vault', '.bao'])('a token helper in ~/%s runs once, and learns the a
 
 test('a token helper is asked again when its token has ended, and not for every request', async () => {
   const HOME = homeWithHelper('echo >> runs; cat token');
-  const token = await vault.createToken({ '*': 'read' });
+  const token = await vault.createToken(READER);
   writeFileSync(join(HOME, 'token'), token);
   const clock = vi.spyOn(performance, 'now').mockReturnValue(performance.now());
   onTestFinished(() => clock.mockRestore());
@@ -100,7 +102,7 @@ test("a ~/.vault that is another tool's is passed over", async () => {
 
 test('blank lines around a password are dropped, and spaces on its line are kept', async () => {
   const authPath = await vault.enableAuth('userpass');
-  const token_policies = await vault.createPolicy({ '*': 'read' });
+  const token_policies = await vault.createPolicy(READER);
   for (const [user, password] of Object.entries({ plain: 'hunter2', spaced: ' hunter2 ' }))
     await vault.api('POST', `auth/${authPath}/users/${user}`, { password, token_policies });
   const read = async (role, text, env) => {
