@@ -172,6 +172,9 @@ export class DynamicSecret {
       const refusal = `${this.#issuesNothing} (${reasonOf(reply, token.text)}).`;
       throw status === 500 ? new SourceError(refusal) : new RejectedError(`${refusal} Check --dynamic.`);
     }
+    // A later Vault warns of a parameter that it does not know, and goes on without it.
+    if (this.#count === 0 && reply.warnings.includes('unrecognized parameters'))
+      this.#log.warn('Vault ignores a parameter of --dynamic. Check its spelling', { path });
     const term = termOf(path, body, sentAt);
     if (term.kind === 'unknown' && this.#count === 0) {
       const seconds = Math.round((term.lease.dueAt - sentAt) / 1000);

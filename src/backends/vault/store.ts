@@ -28,7 +28,7 @@ export async function createVaultStore(options: VaultOptions = {}): Promise<KvSt
   const { format = 'json', lazySize = false, keepLeases = false, log = silentLog } = options;
   for (const warning of overruledVariables(options.env ?? process.env)) log.warn(warning);
   // What can fail comes before the session, which may log in.
-  const requests = dynamicRequests(options);
+  const requests = dynamicRequests(options, log);
   const fileFormat = format === 'fields' ? undefined : await loadFormat(format);
   const client = new VaultClient(options);
   const session = await openSession(client, options, log).catch((error: unknown) => {
@@ -55,9 +55,9 @@ export async function createVaultStore(options: VaultOptions = {}): Promise<KvSt
   };
 }
 
-function dynamicRequests({ dynamic = [], prefix }: VaultOptions): [path: string, VaultRequest][] {
+function dynamicRequests({ dynamic = [], prefix }: VaultOptions, log: Log): [path: string, VaultRequest][] {
   const requests = new Map<string, VaultRequest>();
-  for (const { name, request } of dynamic.map(parseDynamic)) {
+  for (const { name, request } of dynamic.map((spec) => parseDynamic(spec, log))) {
     const path = prefixToDir(prefix) + name;
     if (requests.has(path)) throw new UsageError(`--dynamic names ${quote(name)} twice. Give each its own name.`);
     requests.set(path, request);

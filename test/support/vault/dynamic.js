@@ -40,6 +40,12 @@ export function createLeases(now) {
   };
 }
 
+function alternativeNames({ common_name, alt_names, ip_sans }) {
+  if (alt_names === undefined) return [];
+  const names = [common_name, ...alt_names.split(',')].map((name) => `DNS:${name}`);
+  return ['-addext', `subjectAltName=${[...names, ...(ip_sans?.split(',') ?? []).map((ip) => `IP:${ip}`)]}`];
+}
+
 const ISSUERS = {
   /** It has no database. Port 1 in the URL stands for one that is down. */
   database: (request, role, { leases, config }) =>
@@ -63,7 +69,11 @@ const ISSUERS = {
     const cwd = makeTempDir();
     writeFileSync(join(cwd, 'ca'), pem_bundle ?? '');
     const signing = pem_bundle ? ['-CA', 'ca', '-CAkey', 'ca'] : [];
-    const pem = await output('openssl', [...request, `/CN=${body.common_name}`, ...signing], { cwd });
+    const pem = await output(
+      'openssl',
+      [...request, `/CN=${body.common_name}`, ...signing, ...alternativeNames(body)],
+      { cwd },
+    );
     await removeTempDir(cwd);
     const ca_chain = pem_bundle?.match(/-----BEGIN CERTIFICATE[^]+?END CERTIFICATE-----/g);
     const [private_key, certificate] = pem.trim().split(/\n(?=-----BEGIN)/);
