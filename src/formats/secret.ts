@@ -3,7 +3,11 @@ import { InvalidValueError } from '../store/errors.js';
 
 /** A number as it was written. A double would round 12345678901234567890, and turn 1.10 into 1.1. */
 export class JsonNumber {
-  constructor(readonly text: string) {}
+  constructor(
+    readonly text: string,
+    /** It comes from a format in which text needs no quotes, so it may be a version or a hash. */
+    readonly mayBeText = false,
+  ) {}
 }
 
 /** Objects are Maps, which treat `__proto__` and numeric names like any other. */
@@ -29,10 +33,11 @@ export class SyntaxProblem extends InvalidValueError {
     readonly problem: string,
     text: string,
     offset: number,
+    readonly fix?: string,
   ) {
     const before = text.slice(0, offset).split('\n');
     const [line, column] = [before.length, (before.at(-1)?.length ?? 0) + 1];
-    super(`${problem} at line ${line}, column ${column}`);
+    super(`${problem} at line ${line}, column ${column}${fix ? `. ${fix}` : ''}`);
     this.line = line;
     this.column = column;
   }

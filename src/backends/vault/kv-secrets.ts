@@ -11,6 +11,7 @@ import type { Engines } from './engines.js';
 import { EngineChanged, orRefusal } from './kv-requests.js';
 import { KvEngine, unlessImpossible, type KvContext, type Reading } from './kv.js';
 import { writeMoved } from './moved-metadata.js';
+import { assertNumbersSurvive } from './numbers.js';
 import { parseOrigin } from './origin.js';
 import { OwnWrites } from './own-writes.js';
 import { Pages } from './pages.js';
@@ -70,6 +71,7 @@ export class KvSecrets implements Secrets {
       // To skip a write is to trust the read.
       if (sameJson(data, reading.stored?.data) && !this.#context.ownWrites.isDoubtful(path, reading.mark))
         return reading.stored;
+      if (kv.isVersioned) assertNumbersSurvive(data, reading.stored?.data);
       const from = parseOrigin(origin);
       if (!from || from.path === path) return kv.write(path, data, reading, call);
       const source = { ...from, kv: await this.#engineOf(from.path, call) };
