@@ -3,6 +3,7 @@ import { quote } from '../base/quote.js';
 import { sameJson } from '../formats/json.js';
 import type { Format, Json, Secret } from '../formats/secret.js';
 import { InvalidValueError } from '../store/errors.js';
+import { syntaxCheck, type Check } from './syntax.js';
 
 export interface Merged {
   value: Buffer;
@@ -16,8 +17,8 @@ export interface Editing {
   extension: string;
   /** What a missing key opens as. */
   blank: Buffer;
-  /** Throws `InvalidValueError` for what must not be saved. */
-  validate(value: Buffer): void;
+  /** Gives the check for edits of `key`, which holds `stored` now. */
+  checkFor(key: string, stored: Buffer | undefined): Promise<Check>;
   merge(base: Buffer, ours: Buffer, theirs: Buffer): Merged;
   /** Says what changed, and never a value. */
   summarize(before: Buffer, after: Buffer): string;
@@ -41,9 +42,13 @@ function equalPairs(lines: string[]): number {
 export const byLine: Editing = {
   extension: '',
   blank: Buffer.alloc(0),
-  validate(value) {
-    if (value.includes(MARKERS.ours) || value.includes(MARKERS.theirs))
-      throw new InvalidValueError('the conflict markers are still there');
+  async checkFor(key, stored) {
+    const checkSyntax = await syntaxCheck(key, stored);
+    return (value) => {
+      if (value.includes(MARKERS.ours) || value.includes(MARKERS.theirs))
+        throw new InvalidValueError('the conflict markers are still there');
+      checkSyntax(value);
+    };
   },
   merge(base, ours, theirs) {
     const [before = [], mine = [], other = []] = [base, ours, theirs].map(linesOf);
@@ -74,7 +79,7 @@ export function byField(format: Format): Editing {
   return {
     extension: `.${format.name}`,
     blank: format.render(new Map()),
-    validate: (value) => void parse(value),
+    checkFor: () => Promise.resolve((value) => void parse(value)),
     merge(base, ours, theirs) {
       const [before, mine, merged] = [parse(base), parse(ours), parse(theirs)];
       const theirFields = changed(before, merged);

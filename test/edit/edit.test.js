@@ -40,10 +40,11 @@ describe('on Consul', () => {
     const consul = await useConsul();
     await consul.put('app/key', 'old\n', 'flags=42');
     const VISUAL = [...vim(''), '-es', '-c', 's/old/new/', '-c', 'wq'].map(shellWord).join(' ');
+    const place = `(Consul at ${consul.address}, below "${consul.prefix}")`;
     expect(await edit(consul, 'app/key', 'false', [], { VISUAL })).toEqual({
       code: 0,
-      stdout: 'saved "app/key": 4 bytes, were 4\n',
-      stderr: '',
+      stdout: `saved "app/key": 4 bytes, were 4 ${place}\n`,
+      stderr: `opening "app/key" ${place}\n`,
     });
     expect(await consul.pair('app/key')).toMatchObject({ bytes: Buffer.from('new\n'), Flags: '42' });
   });
@@ -124,7 +125,8 @@ describe('on Vault', () => {
       '--format',
       format,
     ]);
-    expect(result.stdout).toBe('saved "db": removed "gone", changed "password", added "user"\n');
+    const place = `(Vault at ${vault.address}, below "${kv.name}/")`;
+    expect(result.stdout).toBe(`saved "db": removed "gone", changed "password", added "user" ${place}\n`);
     expect([await kv.get('db'), await kv.version('db')]).toEqual([{ password: 'new', list: [1], user: 'app' }, 2]);
   });
 

@@ -1,0 +1,116 @@
+import { existsSync } from 'node:fs';
+import { KvfsError, UsageError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { quote } from '../base/quote.js';
+import { callWithin } from '../store/call.js';
+import { DeniedError, orDenial, StoreError } from '../store/errors.js';
+import { hasChildren, type Call, type KvStore } from '../store/store.js';
+
+/* `kvfs edit` creates a key that is missing, so a slip in naming one would put a value in the wrong place. */
+
+/** What the person has set that hints at a store, when `--backend` is not given. */
+export interface Leaning {
+  /** The name of one of Vault's or OpenBao's variables. */
+  vaultVariable: string;
+  /** An address or one of Consul's variables is set too. */
+  knowsConsul: boolean;
+}
+
+export interface Target {
+  /** The key as it was typed. */
+  operand: string;
+  /** `--prefix`, as a directory. */
+  root: string;
+  key: string;
+  leaning: Leaning | undefined;
+  timeout: number;
+  log: Log;
+}
+
+export function leaningOf(env: NodeJS.ProcessEnv, hasAddress: boolean): Leaning | undefined {
+  const set = Object.keys(env).filter((name) => env[name]?.trim());
+  const vaultVariable = set
+    .sort()
+    .find((name) => /^(VAULT|BAO)_((AGENT_|PROXY_)?ADDR|TOKEN|NAMESPACE|CACERT)$/.test(name));
+  const knowsConsul = hasAddress || set.some((name) => name.startsWith('CONSUL_HTTP_'));
+  return vaultVariable === undefined ? undefined : { vaultVariable, knowsConsul };
+}
+
+/** Runs `edit`, which calls its argument before it creates the key. A failure to open the key gets its likely cause. */
+export async function guardAgainstSlips<T>(
+  backend: KvStore,
+  { operand, root, key, leaning, timeout, log }: Target,
+  edit: (confirmNew: () => Promise<void>) => Promise<T>,
+): Promise<T> {
+  const path = root + key;
+  const call = (): Call => ({ ...callWithin(timeout), impatient: true });
+  const respelled = await backend.respell?.(path, call());
+  const meant = respelled !== undefined && root !== endpointOf(path, respelled) ? respelled : undefined;
+  // An earlier slip may have made the second secret already.
+  if (meant !== undefined && (await exists(backend, path, call())) && (await exists(backend, meant, call())))
+    log.warn('another secret has this path without data/ or metadata/. Policies and the HTTP API mean that one', {
+      key: path,
+      other: meant,
+    });
+  try {
+    return await edit(async () => {
+      assertNoLocalFile(operand);
+      if (leaning) await assertMeantForConsul(backend, path, leaning, call());
+      if (meant !== undefined) await assertNotRespelled(backend, path, meant, call());
+    });
+  } catch (error) {
+    if (meant !== undefined && error instanceof DeniedError)
+      throw new KvfsError(`${error.message} ${spellingHint(meant)}`);
+    if (leaning?.knowsConsul === false && error instanceof StoreError)
+      throw new KvfsError(
+        `${error.message.replace(/\.$/, '')}. ${leaning.vaultVariable} is set: for Vault, add --backend vault.`,
+      );
+    throw error;
+  }
+}
+
+async function exists(store: KvStore, path: string, call: Call): Promise<boolean> {
+  const entry = await orDenial(store.get(path, call));
+  return entry !== undefined && !(entry instanceof DeniedError);
+}
+
+/** A secret for Vault would lie in Consul in the clear. Its engine's name is then a directory that Consul lacks. */
+async function assertMeantForConsul(
+  consul: KvStore,
+  path: string,
+  { vaultVariable, knowsConsul }: Leaning,
+  call: Call,
+): Promise<void> {
+  const top = path.slice(0, path.indexOf('/') + 1);
+  const isDoubtful = knowsConsul ? /^(secrets?|kv(-?v[12])?)\/$/.test(top) : top !== '';
+  if (!isDoubtful || (await orDenial(hasChildren(consul, top, call))) === true) return;
+  throw new UsageError(
+    `${quote(path)} would be the first key in Consul's directory ${quote(top)}, stored unencrypted, and ${vaultVariable} is set. Add --backend vault, or --backend consul if you mean that.`,
+  );
+}
+
+function assertNoLocalFile(operand: string): void {
+  if (!/^\.{0,2}\//.test(operand) || !existsSync(operand)) return;
+  throw new UsageError(
+    `${quote(operand)} is a file on this machine, and no key. Name a key as the store does, such as app/port. A file in a mount opens in any editor.`,
+  );
+}
+
+/** `meant` is `path` without the `data/` of Vault's policies. A directory may also really have that name. */
+async function assertNotRespelled(vault: KvStore, path: string, meant: string, call: Call): Promise<void> {
+  const dir = endpointOf(path, meant);
+  if ((await orDenial(hasChildren(vault, dir, call))) === true && !(await exists(vault, meant, call))) return;
+  throw new UsageError(
+    `there is no secret ${quote(path)}. ${spellingHint(meant)} To create one below ${quote(dir)} all the same, give that as --prefix.`,
+  );
+}
+
+function spellingHint(meant: string): string {
+  return `Did you mean ${quote(meant)}? Only policies and the HTTP API have data/ or metadata/ after the engine.`;
+}
+
+/** The start of `path` up to the segment that `meant` lacks. */
+function endpointOf(path: string, meant: string): string {
+  const [segments, fewer] = [path.split('/'), meant.split('/')];
+  return `${segments.slice(0, segments.findIndex((segment, index) => segment !== fewer[index]) + 1).join('/')}/`;
+}
