@@ -4,6 +4,7 @@ import type { Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
 import { callWithin } from '../store/call.js';
 import { DeniedError, orDenial, StoreError } from '../store/errors.js';
+import { dirOf } from '../store/keys.js';
 import { hasChildren, type Call, type KvStore } from '../store/store.js';
 
 /* `kvfs edit` creates a key that is missing, so a slip in naming one would put a value in the wrong place. */
@@ -23,6 +24,8 @@ export interface Target {
   root: string;
   key: string;
   leaning: Leaning | undefined;
+  /** Each key is a whole secret, with fields in it. */
+  holdsFields: boolean;
   timeout: number;
   log: Log;
 }
@@ -39,7 +42,7 @@ export function leaningOf(env: NodeJS.ProcessEnv, hasAddress: boolean): Leaning 
 /** Runs `edit`, which calls its argument before it creates the key. A failure to open the key gets its likely cause. */
 export async function guardAgainstSlips<T>(
   backend: KvStore,
-  { operand, root, key, leaning, timeout, log }: Target,
+  { operand, root, key, leaning, holdsFields, timeout, log }: Target,
   edit: (confirmNew: () => Promise<void>) => Promise<T>,
 ): Promise<T> {
   const path = root + key;
@@ -57,6 +60,10 @@ export async function guardAgainstSlips<T>(
       assertNoLocalFile(operand);
       if (leaning) await assertMeantForConsul(backend, path, leaning, call());
       if (meant !== undefined) await assertNotRespelled(backend, path, meant, call());
+      await assertNoNearMiss(backend, root, key, call());
+      const parent = dirOf(path).slice(0, -1);
+      if (holdsFields && (await exists(backend, parent, call())))
+        log.warn('this makes a new secret below another. To change a field, edit that one', { other: parent });
     });
   } catch (error) {
     if (meant !== undefined && error instanceof DeniedError)
@@ -86,6 +93,19 @@ async function assertMeantForConsul(
   if (!isDoubtful || (await orDenial(hasChildren(consul, top, call))) === true) return;
   throw new UsageError(
     `${quote(path)} would be the first key in Consul's directory ${quote(top)}, stored unencrypted, and ${vaultVariable} is set. Add --backend vault, or --backend consul if you mean that.`,
+  );
+}
+
+/** Looks for the key without what pasting adds: blanks, the start of a URL, a slash too many, or `--prefix` again. */
+async function assertNoNearMiss(store: KvStore, root: string, key: string, call: Call): Promise<void> {
+  const tidy = key
+    .trim()
+    .replace(/^(https?:\/\/[^/]*\/)?v1\/(kv\/)?|^\.\//, '')
+    .replace(/\/{2,}/g, '/');
+  const other = tidy.startsWith(root) ? tidy.slice(root.length) : tidy;
+  if (other === key || !(await exists(store, root + other, call))) return;
+  throw new UsageError(
+    `there is no key ${quote(root + key)}. Did you mean ${quote(other)}? If not, create it on a mount.`,
   );
 }
 

@@ -79,6 +79,23 @@ test('the path of a local file is not made a key', async () => {
   expect(await verdict(store, operand.slice(1))).toBe('created');
 });
 
+test.for(['port\r', 'app/port', './port', 'v1/kv/app/port', 'http://127.0.0.1:8500/v1/kv/app/port'])(
+  'below app/, %j is taken for a slip only if "port" exists',
+  async (key) => {
+    const consul = await useConsul();
+    const ask = () => verdict(openConsul(consul), key, { root: 'app/' });
+    expect(await ask()).toBe('created');
+    await consul.put('app/port', '1');
+    expect(await ask()).toContain('Did you mean "port"?');
+  },
+);
+
+test("a field's name after its secret gets a warning", async () => {
+  const [kv, log] = [await vault.engine({ db: { pw: 'x' } }), memoryLog()];
+  expect(await verdict(await openVault(vault.address), `${kv.name}/db/pw`, { holdsFields: true, log })).toBe('created');
+  expect(log.lines.join()).toContain('a new secret below another');
+});
+
 describe("with the data/ of Vault's policies", () => {
   test.for(['root', 'a token for the real path'])('no second secret is made by %s', async (who) => {
     const kv = await vault.engine({ 'app/db': { pw: 'old' } });

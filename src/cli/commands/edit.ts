@@ -17,13 +17,14 @@ export async function run(invocation: Invocation): Promise<number> {
   const key = operand.replace(/^\/+/, '');
   if (key === '' || key.endsWith('/')) throw new UsageError(`${quote(operand)} is a directory. Name a key in it.`);
   if (format === 'env') throw new UsageError('--format env is read-only. Edit with --format json or yaml.');
-  const editing = backend === 'vault' && format !== 'fields' ? byField(await loadFormat(format)) : byLine;
+  const holdsFields = backend === 'vault' && format !== 'fields';
+  const editing = holdsFields ? byField(await loadFormat(format)) : byLine;
 
   const root = prefixToDir(runtime.prefix);
   const { label } = await BACKENDS[backend].describe(runtime);
   const leaning = settings.backend === undefined ? leaningOf(process.env, settings.address !== undefined) : undefined;
   const summary = await usingBackend(runtime, (backendStore) =>
-    guardAgainstSlips(backendStore, { ...runtime, operand, root, key, leaning }, (confirmNew) =>
+    guardAgainstSlips(backendStore, { ...runtime, operand, root, key, leaning, holdsFields }, (confirmNew) =>
       editKey(stackStore(backendStore, runtime).store, key, {
         ...runtime,
         editing,
