@@ -82,7 +82,7 @@ export async function editKey(store: KvStore, key: string, options: EditOptions)
       }
     }
   } catch (error) {
-    if (signal.aborted) throw new KvfsError('interrupted, so the edit was dropped.');
+    if (signal.aborted) throw new KvfsError('interrupted, so the edit was discarded.');
     if (!holdsWork) throw error;
     throw new KvfsError(
       `cannot save ${quote(key)}: ${describeError(error).replace(/\.$/, '')}. Your edit is kept in ${workspace.file}`,
@@ -137,7 +137,7 @@ function save(
 }
 
 function notesFor(error: Error, { base }: Draft, workspace: Workspace): string[] {
-  const last = 'Lines like this one are ignored. Leave the file as it is to give up.';
+  const last = 'Lines like this one are ignored. Leave the file as it is to cancel.';
   // Two notes move the text down by two lines.
   if (error instanceof SyntaxProblem)
     return [

@@ -16,7 +16,9 @@ export class Workspace {
     const inMemory = [env.XDG_RUNTIME_DIR, '/dev/shm', tmpdir()].filter((dir) => dir !== undefined).filter(isInMemory);
     this.#directory = makePrivateDirectory([...inMemory, tmpdir()]);
     if (!isInMemory(this.#directory))
-      log.warn('there is no memory filesystem, so the file under edit is on disk', { path: this.#directory });
+      log.warn('there is no tmpfs, so the file being edited is on disk. Set XDG_RUNTIME_DIR to one', {
+        path: this.#directory,
+      });
     this.file = join(
       this.#directory,
       name

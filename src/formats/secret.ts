@@ -53,7 +53,7 @@ export function savedText(bytes: Buffer): string {
 
 export function asSecret(value: Json): Secret {
   if (value instanceof Map) return value;
-  throw new InvalidValueError('the top level is not an object of fields');
+  throw new InvalidValueError('the top level is not an object of fields, such as {"name": "value"}');
 }
 
 /** Vault would store U+FFFD in place of half a surrogate pair. */

@@ -2,7 +2,8 @@ import { expect, inject, test } from 'vitest';
 import { UsageError } from '../../src/base/errors.ts';
 import { openStore as openConsul } from '../support/consul-store.js';
 import { proxyTo, useConsul } from '../support/fixtures.js';
-import { useVault } from '../support/vault/fixtures.js';
+import { freePorts } from '../support/processes.js';
+import { call, useVault } from '../support/vault/fixtures.js';
 
 const vault = useVault();
 const ENDINGS = ['/', '/v1', '/v1/', '//v1', '/ui', '/ui/', ' ', '\r', '/v1 \r\n'];
@@ -82,4 +83,14 @@ test.for([
   await store.read('key').catch(() => {});
   expect(proxy.requests[0].url.split('?')[0]).toBe(`${base}/v1/kv/key`);
   expect(store.logged().includes('kvfs adds /v1 to the address itself')).toBe(warns);
+});
+
+test('where nothing answers, a proxy variable that the CLI would use is named, without its value', async () => {
+  const [port] = await freePorts(1);
+  const failure = (host) =>
+    openConsul({ address: `${host}:${port}` }, { env: { http_proxy: 'me:hunter2@127.0.0.1:1' } })
+      .get('key', { ...call(), impatient: true })
+      .catch((error) => error.message);
+  expect(await failure('0.0.0.0')).toMatch(/^(?!.*hunter2).*set KVFS_PROXY="\$http_proxy"/);
+  expect(await failure('127.0.0.1')).toMatch(/^(?!.*PROXY)cannot reach/);
 });

@@ -24,7 +24,8 @@ export function errorFor(reply: Reply, server: string, hasToken: boolean): Error
   const { status } = reply;
   const text = textOf(reply);
   if (status === 403) return errorForForbidden(reply, server, hasToken);
-  if (status === 401) return new UnauthenticatedError(`${server} wants a password. Set CONSUL_HTTP_AUTH.`);
+  if (status === 401)
+    return new UnauthenticatedError(`${server} requires a user name and password (401). Set CONSUL_HTTP_AUTH.`);
   if (status === 413) return new TooLargeError(`the value is larger than ${server} accepts`);
   if (reply.body.includes('HTTP request to an HTTPS server'))
     return new RejectedError(`${server} expects TLS. Use https:// in --address.`);
@@ -36,7 +37,7 @@ export function errorFor(reply: Reply, server: string, hasToken: boolean): Error
 }
 
 export function notConsul(server: string): Error {
-  return new RejectedError(`${server} does not answer as Consul's HTTP API does. Check --address.`);
+  return new RejectedError(`${server} does not answer as Consul's HTTP API does. Check --address and --backend.`);
 }
 
 function errorForForbidden(reply: Reply, server: string, hasToken: boolean): Error {
@@ -52,7 +53,7 @@ function errorForForbidden(reply: Reply, server: string, hasToken: boolean): Err
   // A gateway or a blocked endpoint says nothing about one key.
   if (reason === undefined)
     return new RejectedError(
-      `${server} forbids the request (403, ${excerpt(reply)}), and not by an ACL. Check what stands in front of it.`,
+      `${server} forbids the request (403, ${excerpt(reply)}), and not by an ACL. Check the proxy or gateway in front of it.`,
     );
   const advice = hasToken ? "Check the token's policy." : 'Give a token with --token-file or CONSUL_HTTP_TOKEN.';
   return new DeniedError(`${server} denies permission. ${advice}`);

@@ -8,7 +8,7 @@ import type { Call } from '../../store/store.js';
 import { addressOf, repeatsApiPath, type Address } from './address.js';
 import { exchange, type Failure, type Message, type Reply } from './exchange.js';
 import { Pool } from './pool.js';
-import { parseProxy } from './proxy.js';
+import { parseProxy, unreadProxyVariable } from './proxy.js';
 import { createThrottle, type Throttle } from './throttle.js';
 import type { TlsOptions, TlsSettings } from './tls.js';
 
@@ -71,16 +71,25 @@ export class HttpClient {
   readonly #counters: Counters | undefined;
   readonly #pool: Pool;
   readonly #proxyLabel: string | undefined;
+  readonly #env: NodeJS.ProcessEnv;
   readonly #throttle: Throttle;
   #current = 0;
 
   constructor(
     service: Service,
-    { maxRequests = DEFAULT_MAX_REQUESTS, rateLimit, proxy: proxyUrl, log = silentLog, counters }: ConnectionOptions,
+    {
+      maxRequests = DEFAULT_MAX_REQUESTS,
+      rateLimit,
+      proxy: proxyUrl,
+      log = silentLog,
+      counters,
+      env = process.env,
+    }: ConnectionOptions,
   ) {
     this.#service = service;
     this.#log = log;
     this.#counters = counters;
+    this.#env = env;
     this.#throttle = createThrottle(maxRequests, rateLimit);
     const proxy = proxyUrl ? parseProxy(proxyUrl) : undefined;
     this.#proxyLabel = proxy?.address.label;
@@ -202,8 +211,10 @@ export class HttpClient {
     }
     const text = `cannot reach ${server} (${outcome.cause})`;
     if (outcome.sent && !request.repeatable && outcome.remedy === undefined) return new UncertainError(text);
+    const unread = this.#proxyLabel ? undefined : unreadProxyVariable(address, this.#env);
+    const hint = unread ? ` kvfs does not read ${unread}: to use that proxy, set KVFS_PROXY="$${unread}".` : '';
     return new (outcome.kind === 'silent' ? TimeoutError : UnavailableError)(
-      `${text}. ${outcome.remedy ?? this.#service.hint}`,
+      `${text}. ${outcome.remedy ?? this.#service.hint + hint}`,
     );
   }
 }

@@ -14,14 +14,17 @@ export class DiagnosedError extends Error {
 }
 
 export const PROXY_LOGIN: Diagnosis = {
-  cause: 'the proxy wants a password that it knows',
+  cause: 'the proxy wants a password, or rejects the one given',
   remedy: 'Put USER:PASSWORD@ in the URL of the proxy.',
 };
 
 const TLS_FAULTS: [RegExp, Diagnosis][] = [
   [
     /ALTNAME_INVALID/,
-    { cause: 'its certificate is for another name', remedy: 'Set --tls-server-name to a name in it.' },
+    {
+      cause: 'hostname mismatch: its certificate is for another name',
+      remedy: 'Set --tls-server-name to a name in it.',
+    },
   ],
   [
     /CERT_HAS_EXPIRED|CERT_NOT_YET_VALID/,
@@ -29,7 +32,10 @@ const TLS_FAULTS: [RegExp, Diagnosis][] = [
   ],
   [
     /ALERT_(BAD_CERTIFICATE|CERTIFICATE_|UNKNOWN_CA|HANDSHAKE_FAILURE)/,
-    { cause: 'it wants a client certificate that it trusts', remedy: 'Set --client-cert and --client-key.' },
+    {
+      cause: 'it wants a client certificate that it trusts',
+      remedy: 'Set --client-cert and --client-key for mutual TLS.',
+    },
   ],
   [
     /SELF_SIGNED|UNABLE_TO_(VERIFY|GET_ISSUER)|CERT_UNTRUSTED|CERT_SIGNATURE|INVALID_CA/,

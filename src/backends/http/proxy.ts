@@ -2,6 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 import { unescape } from 'node:querystring';
 import { UsageError } from '../../base/errors.js';
 import { addressOf, type Address } from './address.js';
+import { variablesIn } from './variables.js';
 
 export interface Proxy {
   readonly kind: 'http' | 'socks';
@@ -30,6 +31,13 @@ export function parseProxy(text: string): Proxy {
     port: Number(url.port || SOCKS_PORT),
   };
   return { kind: 'socks', address, login };
+}
+
+/** The variable by which an official CLI might reach `address`. A shell's proxy for the web gets no token unasked. */
+export function unreadProxyVariable({ host, secure }: Address, env: NodeJS.ProcessEnv): string | undefined {
+  if (host === undefined || /^(localhost$|127\.|::1$)/.test(host)) return undefined;
+  const name = secure ? 'HTTPS_PROXY' : 'HTTP_PROXY';
+  return variablesIn(env)(name, name.toLowerCase())?.source;
 }
 
 export function proxyHeaders({ login }: Proxy): OutgoingHttpHeaders {

@@ -15,7 +15,8 @@ export function createThrottle(maxRequests: number, perSecond: number | undefine
     if (!perSecond) return;
     const now = performance.now();
     const start = Math.max(now, nextStart);
-    if (start >= call.deadline) throw new TimeoutError('--rate-limit allows no request within --timeout');
+    if (start >= call.deadline)
+      throw new TimeoutError('--rate-limit allows no request within --timeout. Raise one of them');
     nextStart = start + 1000 / perSecond;
     if (start > now) await sleep(start - now);
   }

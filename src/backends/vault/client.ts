@@ -153,7 +153,7 @@ export class VaultClient {
     if (!isVaults) {
       if (once && status === 200) throw new UncertainError(`${this.label} sent a reply that is not Vault's JSON`);
       throw new RejectedError(
-        `${this.#http.label} does not answer as Vault's HTTP API does (${status}). Check --address.`,
+        `${this.#http.label} does not answer as Vault's HTTP API does (${status}). Check --address and --backend.`,
       );
     }
     return {

@@ -184,7 +184,9 @@ function isExcluded(path: string, { selection }: Call): boolean {
 
 function writable(kv: KvEngine | undefined, path: string): KvEngine {
   if (kv?.holds(path)) return kv;
-  throw new InvalidKeyError(`${quote(path)} is not the path of a secret in a KV engine that the token may use`);
+  throw new InvalidKeyError(
+    `${quote(path)} is not the path of a secret in a KV engine that the token may use. A path starts with its engine, as in secret/app/db`,
+  );
 }
 
 /** Stops starting new work at the first failure. */

@@ -30,7 +30,9 @@ export class Logins {
     const text = digText(body, 'auth', 'client_token');
     if (!text)
       throw this.refused(
-        new UnauthenticatedError('Vault gave no token for the login. kvfs cannot answer a second factor.'),
+        new UnauthenticatedError(
+          'Vault gave no token for the login. kvfs does not support MFA: run "vault login", and leave out --auth.',
+        ),
       );
     if (Date.now() > this.#refusal.until + 30_000) this.#refusal.count = 0;
     this.#log.debug('logged in to Vault');

@@ -74,6 +74,6 @@ function checkedNamespace(given: Found | undefined): Found | undefined {
   if (!namespace || /^\/*$/.test(namespace.value)) return undefined;
   if (/^[\x21-\x7e]*$/.test(namespace.value)) return namespace;
   throw new UsageError(
-    `a Vault namespace has only printable ASCII characters, and no spaces. Check ${namespace.source}.`,
+    `invalid Vault namespace: it may have only printable ASCII characters, and no spaces. Check ${namespace.source}.`,
   );
 }
