@@ -80,3 +80,9 @@ test('--scratch none stores every name, and deletes at every unlink', async () =
   await mount.sh('echo x > .k.swp; echo x > k.tmp; mv k k~; install /dev/null k.tmp; cat k.tmp');
   expect(changes()).toEqual(['cas .k.swp', 'cas k.tmp', 'cas k~', 'delete-cas k', 'delete-cas k.tmp', 'cas k.tmp']);
 });
+
+test('a rename to a name that only looks temporary is carried out at once', async () => {
+  const consul = await useConsul({ cert: 'x' });
+  await (await consul.mount()).sh('mv cert cert.sha256');
+  expect(await consul.all()).toEqual({ 'cert.sha256': 'x' });
+});

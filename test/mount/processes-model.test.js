@@ -69,6 +69,7 @@ class Run {
   calls = 0;
   handles = [];
   files = new Map();
+  lastAt = new Map();
 
   constructor(actors, roots, store) {
     Object.assign(this, { actors, roots, store });
@@ -94,8 +95,11 @@ class Run {
 
   fileAt(name) {
     const number = statSync(this.roots[0] + name, { throwIfNoEntry: false })?.ino;
-    if (number && !this.files.has(number))
-      this.files.set(number, { fd: openSync(this.roots[0] + name), history: [''], saved: 0 });
+    if (number && !this.files.has(number)) {
+      // A file that takes a vacated name may be replacing its key, whose value then shows until the save ends.
+      const before = this.lastAt.get(name) ?? [];
+      this.files.set(number, { fd: openSync(this.roots[0] + name), history: ['', ...before], saved: 0 });
+    }
     return this.files.get(number);
   }
 
@@ -110,6 +114,10 @@ class Run {
       readSync(file.fd, bytes, 0, bytes.length, 0);
       file.history.push(bytes.toString());
       if (!this.isSaving(file) && fstatSync(file.fd).nlink > 0) file.saved = file.history.length - 1;
+    }
+    for (const name of readdirSync(this.roots[0])) {
+      const { history, saved } = this.fileAt(name);
+      this.lastAt.set(name, history.slice(saved));
     }
   }
 

@@ -182,11 +182,7 @@ export class Renaming {
     const { scratchFiles, options } = this.#parts;
     if (options.scratch === 'none') return false;
     const isReady = ({ key, scratch }: File): boolean => scratch?.kind === 'temporary' && dirOf(key) === dirOf(from);
-    return (
-      isBackupOf(to, from) ||
-      scratchFiles.nameOf(to)?.serves === from ||
-      (to.startsWith(from) && scratchFiles.all.some(isReady))
-    );
+    return isBackupOf(to, from) || (to.startsWith(from) && scratchFiles.all.some(isReady));
   }
 
   /** Renames a key that is likely to be created again. Only its removal waits. */

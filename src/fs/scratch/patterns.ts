@@ -83,9 +83,10 @@ function isMkstemp({ flags, mode }: Creation): boolean {
   return (flags & wanted) === wanted && (mode & 0o077) === 0;
 }
 
-/** Whether `to` is a usual name for a backup of `from` that the user wants to keep. */
+/** Whether `to` is a usual name for a backup of `from`. */
 export function isBackupOf(to: string, from: string): boolean {
   return (
-    to.startsWith(from) && /^(?:[._-](?:bak|backup|old|orig|prev|save|\d+)|(?:\.~\d+)?~)$/.test(to.slice(from.length))
+    to.startsWith(from) &&
+    /^(?:[._-](?:bak|backup|old|orig|prev|save|\d+)|(?:\.~\d+)?~|___jb_old___)$/.test(to.slice(from.length))
   );
 }
