@@ -1,4 +1,5 @@
 #!/usr/bin/env node
-import { start } from '../dist/cli/start.js';
+import { load } from './load.js';
 
+const { start } = await load();
 await start(() => process.argv.slice(2));

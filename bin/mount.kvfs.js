@@ -1,4 +1,5 @@
 #!/usr/bin/env node
-import { start } from '../dist/cli/start.js';
+import { load } from './load.js';
 
+const { start } = await load();
 await start(async () => (await import('../dist/cli/mount-helper.js')).helperArguments(process.argv.slice(2)));

@@ -1,10 +1,10 @@
-import { cpSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { stopAtEnd, tempDir, useConsul } from '../support/fixtures.js';
 import { isMounted, makeTempDir, removeTempDir } from '../support/kvfs.js';
 import { NPM_ENV } from '../support/npm.js';
-import { output, ROOT, sh, start, until } from '../support/processes.js';
+import { output, ROOT, run, sh, start, until } from '../support/processes.js';
 
 const SLOW = 400_000;
 let work;
@@ -40,9 +40,18 @@ test(
       TO: prefix,
     });
     const files = (await sh('tar tf kvfs-*.tgz', `${work}/kvfs`)).trim().split('\n');
-    expect(files.filter((file) => !/^package\/dist\/.*\.(js|d\.ts)$/.test(file)).sort()).toEqual(
-      ['LICENSE', 'README.md', 'bin/kvfs.js', 'bin/mount.kvfs.js', 'package.json'].map((file) => `package/${file}`),
+    const expected = /^package\/(dist\/.*\.(js|d\.ts)|docs\/.*|docker\/.*\.yaml|bin\/[^/]*\.js)$/;
+    expect(files.filter((file) => !expected.test(file)).sort()).toEqual(
+      ['LICENSE', 'README.md', 'package.json'].map((file) => `package/${file}`),
     );
+    // The page for developers links to the source.
+    const pages = files.filter((file) => /(?<!architecture)\.md$/.test(file));
+    const linked = pages.flatMap((page) => {
+      const text = readFileSync(join(prefix, page.replace('package', 'lib/node_modules/kvfs')), 'utf8');
+      return [...text.matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, link]) => join(dirname(page), link));
+    });
+    expect(linked).toContain('package/docs/kvfs@.service');
+    expect(linked.filter((file) => !files.includes(file))).toEqual([]);
     await expectToMount(join(prefix, 'bin/kvfs'));
 
     const example = join(prefix, 'lib/example.mjs');
@@ -69,4 +78,16 @@ test('installed from a git URL, it mounts', { timeout: SLOW }, async () => {
     env: { ...NPM_ENV, LD_LIBRARY_PATH: project },
   });
   await expectToMount(join(project, 'node_modules/.bin/kvfs'));
+});
+
+test('installed from a git URL with --ignore-scripts, it works or says what to run', { timeout: SLOW }, async () => {
+  const project = tempDir();
+  writeFileSync(join(project, 'package.json'), '{}');
+  const args = ['install', '--ignore-scripts', '--omit=optional', `git+file://${work}/kvfs`];
+  await output('npm', args, { cwd: project, env: NPM_ENV });
+  // Whether the flag also stops the build depends on the version of npm.
+  const { code, stdout, stderr } = await run(join(project, 'node_modules/.bin/kvfs'), ['--help']);
+  expect(`${code} ${stdout}${stderr}`).toMatch(
+    /^0 Mount Consul|^1 kvfs: this copy has not been built.*\n +npm pack .*\n$/,
+  );
 });
