@@ -8,6 +8,7 @@ import { checkFuse, checkMountPoint, clearDeadMounts, makeMountPoint } from '../
 import { CachedStore } from '../store/cache/cache.js';
 import type { KvStore } from '../store/store.js';
 import { DEFAULTS } from './defaults.js';
+import { assertNotEmpty, warnIfEmpty } from './emptiness.js';
 import { stackStore, type Stack } from './stack.js';
 
 /** Each means what the flag of the same name does. Times are in milliseconds, and sizes in bytes. */
@@ -15,6 +16,9 @@ export interface MountOptions {
   driver?: DriverName;
   mkdir?: boolean;
   prefix?: string;
+  include?: readonly string[];
+  exclude?: readonly string[];
+  failIfEmpty?: boolean;
   readOnly?: boolean;
   allowOther?: boolean;
   allowRoot?: boolean;
@@ -43,7 +47,7 @@ export async function mount(store: KvStore, path: string, options: MountOptions 
   return (await mountStack(store, path, options, createCounters())).mount;
 }
 
-/** Stacks the layers: backend, prefix, guard, cache, filesystem, FUSE. */
+/** Stacks the layers: backend, filter, prefix, guard, cache, filesystem, FUSE. */
 export async function mountStack(
   backendStore: KvStore,
   path: string,
@@ -54,8 +58,9 @@ export async function mountStack(
   const { readOnly = false, allowOther = false, allowRoot = false } = options;
   const mountPoint = descriptorOf(path) === undefined ? await prepareMountPoint(path, options, log) : path;
 
-  const stack = stackStore(backendStore, { prefix, timeout, staleIfError, log });
+  const stack = stackStore(backendStore, { ...options, timeout, log });
   await stack.check();
+  if (options.failIfEmpty) await assertNotEmpty(stack, timeout).catch(stack.rethrow);
   const cache = new CachedStore(stack.store, {
     ttl: options.cacheTtl ?? DEFAULTS.cacheTtl,
     maxBytes: options.cacheSize ?? DEFAULTS.cacheSize,
@@ -96,6 +101,9 @@ export async function mountStack(
     driver = mount.driver;
     const stop = (): void => cache.stopWatching();
     mount.closed.then(stop, stop);
+    // Files can be read by now, so this costs a start nothing.
+    if (!options.failIfEmpty && log !== silentLog && (prefix || stack.selection))
+      await warnIfEmpty(stack, timeout, log);
     return { mount, stack, cache };
   } catch (error) {
     cache.stopWatching();

@@ -13,6 +13,10 @@ export interface Folder {
   readonly folders: ReadonlyMap<string, Folder>;
 }
 
+export function hasFiles({ files, folders }: Folder): boolean {
+  return files.size > 0 || [...folders.values()].some(hasFiles);
+}
+
 /**
  * Asks about each file that `after` has lost, and puts back what `keep` gives for it. A name that something else has
  * taken is not asked about.

@@ -79,7 +79,10 @@ export async function takeSnapshot(
     const subfolder = async ({ name, key }: Child): Promise<[string, Folder][]> => {
       const below =
         listing.below?.get(key.slice(dir.length)) ?? (await ask((call) => store.list(key, call)).catch(skip(key)));
-      return below?.names.length ? [[name, await readFolder(key, below, before?.folders.get(name))]] : [];
+      if (!below?.names.length) return [];
+      const folder = await readFolder(key, below, before?.folders.get(name));
+      // A filter may leave nothing in any of its subdirectories.
+      return folder.folders.size === 0 && below.names.every((one) => one.endsWith('/')) ? [] : [[name, folder]];
     };
     const [read, folders] = await Promise.all([
       Promise.all(batches.map((batch) => readFiles(dir, batch, listing, before))),
