@@ -10,6 +10,7 @@ import { unmountPath } from './unmount.js';
 // The kernel and its helpers give terse complaints, so all that can be checked is checked first.
 
 export const DEVICE = '/dev/fuse';
+const CAP_SYS_ADMIN = 21n;
 
 /** Throws unless this user can mount with FUSE here. */
 export function checkFuse(shared: boolean): void {
@@ -36,8 +37,25 @@ export function checkFuse(shared: boolean): void {
     shared &&
     !(existsSync('/etc/fuse.conf') && /^\s*user_allow_other\s*$/m.test(readFileSync('/etc/fuse.conf', 'utf8')))
   ) {
-    throw new KvfsError('only root may share a mount here. Add the line "user_allow_other" to /etc/fuse.conf.');
+    throw new KvfsError(
+      '--allow-other and --allow-root are for root only here. Add the line "user_allow_other" to /etc/fuse.conf.',
+    );
   }
+}
+
+/**
+ * What this process lacks to mount, and the fix. It explains a failure and predicts none, since `fusermount3` may be a
+ * wrapper that has a privileged helper mount.
+ */
+export function missingPrivilege(): string | undefined {
+  const status = readFileSync('/proc/self/status', 'utf8');
+  // `mount` and the setuid `fusermount3` get no capability that the bounding set lacks.
+  const bounds = BigInt(`0x${/^CapBnd:\s*(\w+)/m.exec(status)?.[1] ?? 'ffffffff'}`);
+  if (!((bounds >> CAP_SYS_ADMIN) & 1n))
+    return 'this process lacks CAP_SYS_ADMIN. Give it to the container, as with "docker run --cap-add SYS_ADMIN"';
+  if (process.geteuid?.() !== 0 && /^NoNewPrivs:\s*1/m.test(status))
+    return 'no_new_privs keeps fusermount from becoming root. Turn NoNewPrivileges off, or allowPrivilegeEscalation on';
+  return undefined;
 }
 
 function isExecutable(path: string): boolean {
@@ -78,7 +96,7 @@ export async function checkMountPoint(path: string): Promise<void> {
   try {
     const [own, parent] = [await stat(path), await stat(dirname(path))];
     if (!own.isDirectory()) throw refuse('it is not a directory. Choose an empty directory');
-    if (own.dev !== parent.dev) throw refuse('another filesystem starts there. Choose an empty directory below it');
+    if (own.dev !== parent.dev) throw refuse('another filesystem is mounted there. Choose an empty directory below it');
     const directory = await opendir(path);
     const first = await directory.read().finally(() => directory.close());
     if (first) throw refuse('it is not empty, and its files would be hidden. Choose an empty directory');

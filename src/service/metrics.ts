@@ -56,7 +56,7 @@ export async function serveMetrics(
   async function respond(path: string | undefined, response: ServerResponse): Promise<void> {
     const send = (status: number, body: string, type = 'text/plain'): void =>
       void response.writeHead(status, { 'content-type': type }).end(body);
-    // Restarting kvfs does not mend the store, so liveness does not depend on it.
+    // Restarting kvfs does not fix the store, so liveness does not depend on it.
     if (path === '/healthz') send(200, 'ok\n');
     else if (path === '/metrics') send(200, await registry.metrics(), registry.contentType);
     else if (path !== '/readyz') send(404, 'not found\n');

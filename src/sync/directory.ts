@@ -144,7 +144,7 @@ export class SyncDirectory {
   async #explained(work: () => Promise<void>): Promise<void> {
     await work().catch((error: unknown) => {
       const cause = systemCode(error) === 'EADDRINUSE' ? 'another kvfs sync is using it' : describeError(error);
-      throw new KvfsError(`cannot sync to ${quote(this.path)}: ${cause}. Mend that, or choose another directory.`);
+      throw new KvfsError(`cannot sync to ${quote(this.path)}: ${cause}. Fix that, or choose another directory.`);
     });
   }
 }

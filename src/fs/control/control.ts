@@ -90,6 +90,7 @@ export class Control {
       open: { files: handles.all.length, bytes: files.budget.used },
       scratch: { files: scratchFiles.all.length, bytes: scratchFiles.budget.used },
       unsaved: { files: unsaved.copies.size, bytes: unsaved.bytes },
+      lastUnsavedKey: [...unsaved.copies.values()].at(-1)?.key,
       counters: options.counters,
       lastErrors: journal.latest,
     };

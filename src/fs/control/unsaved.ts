@@ -3,6 +3,7 @@ import { CONTROL_NAME } from '../../tree/names.js';
 import { LIMITS } from '../limits.js';
 
 interface Copy {
+  readonly key: string;
   readonly value: Buffer;
   readonly time: number;
 }
@@ -36,7 +37,7 @@ export class Unsaved {
       this.drop(oldest);
       this.#log.warn('dropped the oldest unsaved copy to make room', { copy: oldest });
     }
-    this.#copies.set(name, { value: Buffer.from(value), time: Date.now() });
+    this.#copies.set(name, { key, value: Buffer.from(value), time: Date.now() });
     this.#bytes += value.length;
     if (replaces === undefined)
       this.#log.warn('kept the bytes of a failed save', { key, copy: `${CONTROL_NAME}/unsaved/${name}` });
