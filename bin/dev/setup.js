@@ -11,6 +11,7 @@ const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 const FOR_MOUNTING = { fusermount: 'fuse3' };
 const FOR_TESTS = {
   emacs: 'emacs-nox',
+  fish: 'fish',
   getfattr: 'attr',
   git: 'git',
   inotifywait: 'inotify-tools',
@@ -25,6 +26,7 @@ const FOR_TESTS = {
   unzip: 'unzip',
   vim: 'vim',
   zip: 'zip',
+  zsh: 'zsh',
 };
 
 function run(program, ...args) {

@@ -1,25 +1,47 @@
 import type { Options } from './option.js';
-import { FILE_OPTIONS, LOG_OPTIONS, MOUNT_OPTIONS, OTHER_OPTIONS, SIZE_OPTIONS, type Settings } from './options.js';
+import {
+  FILE_OPTIONS,
+  KEY_OPTIONS,
+  LOG_OPTIONS,
+  MOUNT_OPTIONS,
+  OTHER_OPTIONS,
+  SIZE_OPTIONS,
+  type Settings,
+} from './options.js';
 import { CONSUL_OPTIONS, DYNAMIC_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
 
 export interface Invocation {
-  /** The command's one positional argument. */
+  /** The command's one positional argument, or `''` if it may be left out and was. */
   operand: string;
   settings: Settings;
+  /** The flag or variable that each setting came from. */
+  sources: Record<string, string>;
+  /** Probable slips that are no reason to stop. */
+  warnings: string[];
   /** The command line, to run it again in the background. */
   args: readonly string[];
   /** Aborted by SIGINT, SIGTERM and SIGHUP. */
   signal: AbortSignal;
 }
 
-interface Command {
+export interface Command {
   operand?: string;
+  /** The operand may be left out. */
+  isOptional?: boolean;
+  /** What the operand is, if it is more than text: a path on this machine, or one of some words. */
+  takes?: 'directory' | readonly string[];
   describe: string;
+  alias?: string;
+  /** What other programs call it. These are only suggested. */
+  elsewhere?: readonly string[];
   /** Options by their heading in `--help`. */
   groups: Record<string, Options>;
+  examples: readonly (readonly [command: string, meaning: string])[];
   /** Each command's code is loaded only when it runs, so the others work where FUSE cannot. */
   load: () => Promise<{ run: (invocation: Invocation) => Promise<number> }>;
 }
+
+export const SHELLS = ['bash', 'zsh', 'fish'] as const;
 
 const connection = (vault: Options = {}): Record<string, Options> => ({
   Store: STORE_OPTIONS,
@@ -31,41 +53,102 @@ const connection = (vault: Options = {}): Record<string, Options> => ({
 export const COMMANDS: Record<string, Command> = {
   mount: {
     operand: 'mountpoint',
+    takes: 'directory',
     describe: 'Show a store as files, until a signal or an unmount',
-    groups: { Mount: { ...MOUNT_OPTIONS, ...SIZE_OPTIONS }, Files: FILE_OPTIONS, ...connection(DYNAMIC_OPTIONS) },
+    groups: {
+      Mount: { ...MOUNT_OPTIONS, ...SIZE_OPTIONS },
+      Keys: KEY_OPTIONS,
+      Files: FILE_OPTIONS,
+      ...connection(DYNAMIC_OPTIONS),
+    },
+    examples: [
+      ['kvfs mount --daemon --mkdir ~/kv', 'Mount all of Consul KV in the background'],
+      ['kvfs mount --backend vault --prefix secret/app --read-only ~/secrets', 'Read the secrets below secret/app'],
+      ["kvfs mount --prefix app --exclude '*.key' ~/kv", 'Leave private keys out'],
+    ],
     load: () => import('./commands/mount.js'),
   },
   unmount: {
     operand: 'mountpoint',
+    takes: 'directory',
     describe: 'Store what is pending, and unmount',
-    groups: { Unmount: { lazy: OTHER_OPTIONS.lazy } },
+    alias: 'umount',
+    elsewhere: ['stop'],
+    groups: { Unmount: { lazy: OTHER_OPTIONS.lazy, force: OTHER_OPTIONS.force } },
+    examples: [['kvfs unmount ~/kv', 'Unmount, unless a failed save would be lost']],
     load: () => import('./commands/unmount.js'),
   },
   status: {
-    operand: 'mountpoint',
-    describe: 'Exit 0 only if the mount can serve',
+    operand: 'path',
+    isOptional: true,
+    takes: 'directory',
+    describe: 'Check the mount that holds a path, or list all mounts',
+    elsewhere: ['ls', 'list', 'mounts', 'info', 'health'],
     groups: { Status: { json: OTHER_OPTIONS.json } },
+    examples: [
+      ['kvfs status', 'List the mounts'],
+      ['kvfs status --json ~/kv/app', 'Show counters and errors. It exits 0 only if the mount can serve'],
+    ],
     load: () => import('./commands/status.js'),
   },
   edit: {
     operand: 'key',
     describe: 'Edit one key in $VISUAL or $EDITOR, without a mount',
+    elsewhere: ['put', 'set', 'write'],
     groups: { Edit: SIZE_OPTIONS, ...connection() },
+    examples: [
+      ['kvfs edit --backend consul app/db/host', 'Edit a Consul key'],
+      ['kvfs edit --backend vault --format yaml secret/app/db', 'Edit a Vault secret as YAML'],
+    ],
     load: () => import('./commands/edit.js'),
   },
   sync: {
     operand: 'dir',
+    takes: 'directory',
     describe: 'Keep real files up to date, without FUSE or privilege',
-    groups: { Sync: { once: OTHER_OPTIONS.once }, Files: FILE_OPTIONS, ...connection(DYNAMIC_OPTIONS) },
+    elsewhere: ['copy', 'cp', 'export', 'watch', 'pull'],
+    groups: {
+      Sync: { once: OTHER_OPTIONS.once },
+      Keys: KEY_OPTIONS,
+      Files: FILE_OPTIONS,
+      ...connection(DYNAMIC_OPTIONS),
+    },
+    examples: [
+      ['kvfs sync --prefix app --once --fail-if-empty ./config', 'Copy the keys below app/, and exit'],
+      ["kvfs sync --prefix nginx --on-change 'nginx -s reload' /run/nginx-conf", 'Follow changes, and reload'],
+    ],
     load: () => import('./commands/sync.js'),
   },
   doctor: {
-    describe: 'Check FUSE, the address, TLS and the token',
+    describe: 'Check FUSE, the address, TLS and the token, and show where each setting came from',
+    elsewhere: ['check', 'diagnose', 'config'],
     groups: connection(),
+    examples: [['kvfs doctor --backend vault --prefix secret/app', 'Find out why a mount with these options fails']],
     load: () => import('./commands/doctor.js'),
+  },
+  completion: {
+    operand: 'shell',
+    isOptional: true,
+    takes: SHELLS,
+    describe: 'Print a completion script for bash, zsh or fish',
+    elsewhere: ['autocomplete'],
+    groups: {},
+    examples: [
+      ['source <(kvfs completion bash)', 'In ~/.bashrc'],
+      ['source <(kvfs completion zsh)', 'In ~/.zshrc, after compinit'],
+      ['kvfs completion fish | source', 'In ~/.config/fish/config.fish'],
+    ],
+    load: () => import('./commands/completion.js'),
   },
 };
 
 export function optionsOf(command: string): Options {
   return Object.assign({}, ...Object.values(COMMANDS[command]?.groups ?? {})) as Options;
+}
+
+/** Such as `mount MOUNTPOINT` or `status [PATH]`. */
+export function usageOf(command: string): string {
+  const { operand, isOptional } = COMMANDS[command] ?? {};
+  if (operand === undefined) return command;
+  return `${command} ${isOptional ? `[${operand.toUpperCase()}]` : operand.toUpperCase()}`;
 }

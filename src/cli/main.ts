@@ -1,7 +1,8 @@
 import { describeError, UsageError } from '../base/errors.js';
 import { tellStarter } from '../service/daemon.js';
-import { COMMANDS } from './commands.js';
+import { COMMANDS, type Command } from './commands.js';
 import { parseCommandLine } from './parse.js';
+import { print } from './print.js';
 
 /** Runs a command line, and exits: 0 done, 1 failed, 2 wrong usage. */
 export async function main(
@@ -23,8 +24,13 @@ export async function main(
   try {
     const args = await getArgs();
     const parsed = await parseCommandLine(args, process.env);
-    const command = parsed && (await COMMANDS[parsed.command]?.load());
-    code = parsed && command ? await command.run({ ...parsed, args, signal }) : 0;
+    if ('print' in parsed) {
+      await print(parsed.print);
+      code = 0;
+    } else {
+      const command = await (COMMANDS[parsed.command] as Command).load();
+      code = await command.run({ ...parsed, args, signal });
+    }
   } catch (error) {
     const line = `kvfs: ${describeError(error)}\n`;
     if (!(await tellStarter(line))) process.stderr.write(line);

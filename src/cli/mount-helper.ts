@@ -1,7 +1,7 @@
 import { UsageError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
 import { optionsOf } from './commands.js';
-import { flagOf } from './option.js';
+import { findFlag, flagMeant } from './flags.js';
 
 /** Options that are for mount(8) or systemd, or that a kvfs mount always has. */
 const GENERIC =
@@ -24,14 +24,16 @@ export function helperArguments(args: readonly string[]): string[] {
     throw new UsageError('usage: mount -t kvfs BACKEND[:PREFIX] DIR [-o OPTION[=VALUE],...]');
   }
 
-  const known = Object.entries(optionsOf('mount')).flatMap(([name, { alias }]) => [flagOf(name), alias]);
+  const known = optionsOf('mount');
   const flags = options.flatMap((option) => {
     const [, name = '', value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
     const flag = name.replaceAll('_', '-');
-    if (known.includes(flag))
+    if (findFlag(flag, known))
       return value === undefined ? `--${flag}` : `--${flag}=${value.replace(/^"(.*)"$/s, '$1')}`;
     if (GENERIC.test(option) || switches.includes('s')) return [];
-    throw new UsageError(`unknown mount option ${quote(name)}. The options are those of "kvfs mount --help".`);
+    const meant = flagMeant(flag, 'mount')?.replaceAll('-', '_');
+    const hint = meant === undefined ? '' : ` Did you mean ${meant}?`;
+    throw new UsageError(`unknown mount option ${quote(name)}.${hint} The options are those of "kvfs mount --help".`);
   });
   // `mount -f` asks for everything but the mount.
   if (switches.includes('f')) return ['--version'];

@@ -3,113 +3,123 @@ import { createRequire } from 'node:module';
 import type { Argv } from 'yargs';
 import type Yargs from 'yargs/yargs';
 import { UsageError } from '../base/errors.js';
-import { quote } from '../base/quote.js';
-import { COMMANDS, optionsOf } from './commands.js';
+import { readArguments } from './arguments.js';
+import { COMMANDS, optionsOf, usageOf, type Command, type Invocation } from './commands.js';
+import { readOperand } from './operand.js';
 import { flagOf, readOptions, type Options } from './option.js';
 import type { Settings } from './options.js';
+import { emptyPrefix, forgottenBackend, misspeltVariables } from './slips.js';
+import { variablesHelp } from './variables.js';
+
+/*
+ * The only user of `yargs`. It gets flags in one spelling and no operand, because by itself it reads `-address` as
+ * seven letters and `--read-only=yes` as false, lets an unknown flag swallow the operand, and takes a key named `help`
+ * for a request for help.
+ */
 
 // Version 17 has this one-file build, which loads in less than half the time that version 18 takes.
 const yargs = createRequire(import.meta.url)('yargs/yargs') as typeof Yargs;
 
-interface Parsed {
-  command: string;
-  operand: string;
-  settings: Settings;
+export type Parsed =
+  | (Pick<Invocation, 'operand' | 'settings' | 'sources' | 'warnings'> & { command: string })
+  /** All there is to do, as for `--help`. */
+  | { print: string };
+
+export async function parseCommandLine(args: readonly string[], env: NodeJS.ProcessEnv): Promise<Parsed> {
+  if (args[0] === '--get-yargs-completions') return { print: await completeForOldScript(args) };
+  const line = readArguments(args);
+  if (line.wants === 'version') return { print: version() };
+  if (line.wants === 'help') return { print: await help(line.command) };
+
+  const { command } = line;
+  const flags = declare(createParser(), COMMANDS[command] as Command).parseSync(line.flags);
+  const { values, sources } = readOptions(optionsOf(command), flags, env);
+  const settings = forBackend(optionsOf(command), values, sources);
+  if (settings.allowOther && settings.allowRoot)
+    throw new UsageError('--allow-other includes --allow-root. Give only one.');
+  const operand = readOperand(command, line.operands, settings, env);
+  const warnings = [
+    ...misspeltVariables(command, env),
+    ...forgottenBackend(command, settings, env),
+    ...emptyPrefix(settings, env),
+  ];
+  return { command, operand, settings, sources, warnings };
 }
 
-/** Gives `undefined` if yargs has done all there is to do, as for `--help`. */
-export async function parseCommandLine(args: readonly string[], env: NodeJS.ProcessEnv): Promise<Parsed | undefined> {
-  if (args.some((arg) => /^--?token(=|$)/.test(arg))) {
-    throw new UsageError(
-      'there is no --token, since any user can read a command line. Use --token-file or a variable.',
-    );
-  }
-  const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as {
-    version: string;
-  };
-  let parsed: Parsed | undefined;
+function version(): string {
+  return (JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8')) as { version: string })
+    .version;
+}
 
-  const parser = yargs([...args])
+function createParser(): Argv {
+  return yargs([])
     .scriptName('kvfs')
-    .usage('Mount Consul KV and Vault as a filesystem.\n\nUsage: $0 <command> [options]')
     .locale('en')
-    .parserConfiguration({
-      'camel-case-expansion': false,
-      'dot-notation': false,
-      'parse-numbers': false,
-      'parse-positional-numbers': false,
-    })
-    .version(version)
-    // yargs lays the help out at every run, and wrapping it is slow.
-    .wrap(args.some((arg) => /^(--)?help/.test(arg)) ? Math.min(100, process.stdout.columns || 100) : null)
-    .strict()
-    .demandCommand(1, 'name a command')
-    .exitProcess(false)
-    .fail((message: string | null, error: Error | undefined) => {
-      if (error && error.name !== 'YError') throw error;
-      const command = Object.hasOwn(COMMANDS, args[0] ?? '') ? args[0] : undefined;
-      const missing = message?.startsWith('Not enough non-option') && COMMANDS[command ?? '']?.operand;
-      const problem = missing
-        ? `name the ${missing}`
-        : quote(message ?? '')
-            .slice(1, -1)
-            .replace(/^./, (first) => first.toLowerCase());
-      throw new UsageError(`${problem}. See "kvfs ${command ? `${command} ` : ''}--help".`);
-    });
-
-  for (const [command, { operand, describe, groups }] of Object.entries(COMMANDS)) {
-    parser.command(
-      operand ? `${command} <${operand}>` : command,
-      describe,
-      (builder) => declare(operand ? builder.positional(operand, { type: 'string' }) : builder, groups),
-      (flags) => {
-        const given = operand ? String(flags[operand]) : '';
-        if (operand && given === '') throw new UsageError(`the ${operand} is empty. See "kvfs ${command} --help".`);
-        parsed = { command, operand: given, settings: settingsFrom(optionsOf(command), flags, args, env) };
-      },
-    );
-  }
-  await parser.completion('completion', 'Print a completion script for bash or zsh').parseAsync();
-  return parsed;
+    .parserConfiguration({ 'camel-case-expansion': false, 'dot-notation': false, 'parse-numbers': false })
+    .version(false)
+    .help(false)
+    .wrap(Math.min(100, process.stdout.columns || 100))
+    .exitProcess(false);
 }
 
-function declare(builder: Argv, groups: Record<string, Options>): Argv {
+function declare(parser: Argv, { groups }: Command): Argv {
   for (const [heading, options] of Object.entries(groups)) {
     for (const [name, { kind, describe, alias, choices }] of Object.entries(options)) {
       const isSwitch = kind === 'switch';
-      builder.option(flagOf(name), {
+      parser.option(flagOf(name), {
         type: isSwitch ? 'boolean' : 'string',
+        // Without it, yargs strips quotes from a value.
         requiresArg: !isSwitch,
-        describe,
+        // Given the choices, yargs would refuse their synonyms.
+        describe: choices ? `${describe}. Choices: ${choices.join(', ')}` : describe,
         alias,
-        choices,
         group: `${heading}:`,
       });
     }
   }
-  return builder.epilogue('Each option can also be set as a variable: --log-file is KVFS_LOG_FILE.');
+  return parser;
 }
 
-function settingsFrom(
-  options: Options,
-  parsedFlags: Record<string, unknown>,
-  args: readonly string[],
-  env: NodeJS.ProcessEnv,
-): Settings {
-  const flags = { ...parsedFlags };
-  for (const [name, { kind, alias }] of Object.entries(options)) {
-    // yargs would take `--read-only=yes` for false.
-    const spelled = args.findLast((arg) => [flagOf(name), alias].some((flag) => flag && arg.startsWith(`--${flag}=`)));
-    if (kind === 'switch' && spelled) flags[flagOf(name)] = spelled.slice(spelled.indexOf('=') + 1);
-  }
-  const settings: Settings = readOptions(options, flags, env);
+async function help(name: string | undefined): Promise<string> {
+  const parser = createParser();
+  const command = name === undefined ? undefined : COMMANDS[name];
+  if (command) declare(parser, command);
+  else for (const [one, { describe }] of Object.entries(COMMANDS)) parser.command(usageOf(one), describe);
+  parser.option('help', { alias: 'h', describe: command ? 'Show this help' : 'Show this help, or that of a command' });
+  parser.option('version', { describe: 'Show the version' });
+
+  const examples = command?.examples ?? Object.values(COMMANDS).flatMap((one) => one.examples.slice(0, 1));
+  const reads = { store: !command || 'Store' in command.groups, editor: !command || name === 'edit' };
+  const head = [
+    command ? `${command.describe}.` : 'Mount Consul KV and Vault as a filesystem.',
+    `Usage: kvfs ${name === undefined ? 'COMMAND' : usageOf(name)} [OPTIONS]`,
+    // The examples of yargs wrap, and then cannot be pasted.
+    `Examples:\n${examples.map(([line, meaning]) => `  # ${meaning}\n  ${line}`).join('\n')}`,
+  ];
+  const tables = await parser.usage('').epilogue(variablesHelp(reads)).getHelp();
+  return [...head, tables.replace(/^\n+/, '')].join('\n\n');
+}
+
+/** Answers the scripts that yargs generates, which may be saved in a user's profile. */
+async function completeForOldScript(args: readonly string[]): Promise<string> {
+  const parser = createParser();
+  for (const [name, command] of Object.entries(COMMANDS))
+    parser.command(name, command.describe, (builder) => declare(builder, command));
+  let answer = '';
+  await parser
+    .completion('completion', false)
+    .parseAsync([...args], {}, (_error, _flags, output) => void (answer = output));
+  return answer;
+}
+
+/** A variable for another backend may be set for another run, but a flag is meant for this one. */
+function forBackend(options: Options, settings: Settings, sources: Record<string, string>): Settings {
   for (const [name, { backends }] of Object.entries(options)) {
     if (!backends || backends.includes(settings.backend ?? 'consul')) continue;
-    if (flags[flagOf(name)] !== undefined)
+    if (sources[name]?.startsWith('--'))
       throw new UsageError(`--${flagOf(name)} needs --backend ${backends.join(' or ')}.`);
     delete settings[name as keyof Settings];
+    delete sources[name];
   }
-  if (settings.allowOther && settings.allowRoot)
-    throw new UsageError('--allow-other includes --allow-root. Give only one.');
   return settings;
 }

@@ -4,11 +4,12 @@ import { setFlagsFromString } from 'node:v8';
 import { DEFAULTS } from '../api/defaults.js';
 import { BACKENDS } from '../backends/registry.js';
 import { createCounters, type Counters } from '../base/counters.js';
-import { describeError, KvfsError } from '../base/errors.js';
+import { describeError, KvfsError, UsageError } from '../base/errors.js';
 import { createLog, type Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
 import { askStarter, isDaemon, openSystemLog, tellStarter } from '../service/daemon.js';
 import type { MetricsSource } from '../service/metrics.js';
+import { select } from '../store/selection.js';
 import type { KvStore } from '../store/store.js';
 import type { Invocation } from './commands.js';
 import type { Settings } from './options.js';
@@ -21,7 +22,7 @@ export type Runtime = Settings &
     signal: AbortSignal;
   };
 
-export function createRuntime({ settings, signal }: Invocation): Runtime {
+export function createRuntime({ settings, warnings, signal }: Invocation): Runtime {
   // Under steady work V8 would grow its young generation to 48 MB, and its old one to four times what is in use.
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=60');
@@ -31,6 +32,7 @@ export function createRuntime({ settings, signal }: Invocation): Runtime {
     debug: settings.debug ?? false,
     write: logWriter(settings.logFile),
   });
+  for (const warning of warnings) log.warn(warning);
   return { ...settings, backend, timeout, maxValueSize, log, counters: createCounters(), signal };
 }
 
@@ -64,11 +66,23 @@ export async function usingBackend<T>(runtime: Runtime, use: (store: KvStore) =>
     isDaemon ? askStarter(question) : (await import('./prompt.js')).askHidden(question, runtime.signal);
   // Credentials outlive `sync --once` only if it has written files that hold them.
   const keepLeases = (): boolean => runtime.once === true && runtime.counters.syncs > 0;
+  assertDynamicShown(runtime);
   const store = await BACKENDS[runtime.backend].open({ ...runtime, prompt, keepLeases });
   try {
     return await use(store);
   } finally {
     await store.close?.();
+  }
+}
+
+/** A dynamic secret is issued at start, which must not happen to one that is left out. */
+function assertDynamicShown({ dynamic = [], format, ...patterns }: Runtime): void {
+  const selection = dynamic.length > 0 ? select(patterns, '') : undefined;
+  for (const name of dynamic.map((spec) => spec.split('=')[0] as string)) {
+    if (selection && !(format === 'fields' ? selection.mayHaveIn(`${name}/`) : selection.has(name)))
+      throw new UsageError(
+        `--include or --exclude leaves out ${quote(name)}, which --dynamic names. Change one of them.`,
+      );
   }
 }
 

@@ -1,6 +1,6 @@
 import { DEFAULTS } from '../api/defaults.js';
 import { BACKENDS, type BackendName } from '../backends/registry.js';
-import { choice, duration, integer, list, text, toggle, value } from './option.js';
+import { choice, duration, file, integer, list, text, toggle, value } from './option.js';
 
 // The options that choose a store and say how to reach it. `--help` and docs/options.md are made from these tables.
 
@@ -11,55 +11,80 @@ export const STORE_OPTIONS = {
   backend: choice(
     'The store. memory is embedded, and keeps nothing. Default: consul',
     Object.keys(BACKENDS) as BackendName[],
+    {
+      synonyms: { openbao: 'vault', bao: 'vault', mem: 'memory', inmem: 'memory' },
+      elsewhere: ['store', 'type', 'vault', 'consul'],
+    },
   ),
-  address: list('HOST:PORT, an http(s):// URL or unix:///PATH. Repeat it for failover'),
-  prefix: value('The subtree to show', 'a path', (given) => given, { alias: 'root' }),
-  tokenFile: text('A file that holds the token. It is read again when it changes'),
-  namespace: text('The Consul or Vault namespace'),
+  address: list('HOST:PORT, an http(s):// URL or unix:///PATH. Repeat it for failover', {
+    elsewhere: ['http-addr', 'agent-address', 'vault-addr', 'consul-addr', 'url', 'host', 'server'],
+  }),
+  prefix: value('The directory of the store to show, such as app or secret/app', 'a path', (given) => given, {
+    alias: 'root',
+    elsewhere: ['path', 'mount'],
+  }),
+  tokenFile: file('A file that holds the token. It is read again when it changes'),
+  namespace: text('The Consul or Vault namespace', { elsewhere: ['ns'] }),
   proxy: text('An http://, https:// or socks5:// proxy for all requests'),
-  caCert: text('A PEM file, or a directory of them, with the authorities to trust'),
-  clientCert: text('A PEM certificate, for mutual TLS'),
-  clientKey: text('Its PEM key'),
+  caCert: file('The CA certificate to trust: a PEM file, or a directory of them', {
+    elsewhere: ['ca-file', 'ca-path', 'ca'],
+  }),
+  clientCert: file('A PEM client certificate, for mutual TLS', { elsewhere: ['cert'] }),
+  clientKey: file("The client certificate's private key", { elsewhere: ['key'] }),
   tlsServerName: text("The name to expect in the server's certificate"),
-  tlsSkipVerify: toggle("Do not verify the server's certificate"),
+  tlsSkipVerify: toggle("Do not verify the server's certificate", {
+    elsewhere: ['insecure', 'k', 'skip-verify', 'no-check-certificate'],
+  }),
   timeout: duration(
     `The most that one operation waits, retries included. Default: ${DEFAULTS.timeout / 1000}s`,
     '100ms',
     '1h',
   ),
-  maxRequests: integer('Requests in flight. Default: 32', 1, 128),
-  rateLimit: integer('Requests a second. Default: no limit', 1, 1_000_000),
+  maxRequests: integer('The most requests in flight. Default: 32', 1, 128),
+  rateLimit: integer('The most requests a second. Default: no limit', 1, 1_000_000),
 };
 
 export const CONSUL_OPTIONS = {
-  datacenter: text("The datacenter. Default: the agent's", consul),
+  datacenter: text("The datacenter. Default: the agent's", { ...consul, elsewhere: ['dc'] }),
   partition: text('The admin partition', consul),
-  consistency: choice('The consistency mode of reads', ['default', 'consistent', 'stale'], consul),
+  consistency: choice('The consistency mode of reads', ['default', 'consistent', 'stale'], {
+    ...consul,
+    elsewhere: ['stale'],
+  }),
 };
 
 export const VAULT_OPTIONS = {
-  format: choice('How a secret shows. Default: json', ['json', 'yaml', 'env', 'fields'], vault),
+  format: choice('The file format of secrets. Default: json', ['json', 'yaml', 'env', 'fields'], {
+    ...vault,
+    synonyms: { yml: 'yaml', dotenv: 'env', field: 'fields' },
+  }),
   auth: choice(
-    'How to log in. Default: token',
+    'The auth method to log in with. Default: token',
     ['token', 'approle', 'kubernetes', 'jwt', 'userpass', 'ldap', 'cert'],
-    vault,
+    { ...vault, synonyms: { k8s: 'kubernetes', kube: 'kubernetes' }, elsewhere: ['method', 'auth-method', 'login'] },
   ),
   authPath: text("Where the auth method is mounted. Default: the method's name", vault),
   authNamespace: text('The namespace to log in to; / is the root. Default: --namespace', vault),
-  role: text('The role; for approle the role ID, and for userpass and ldap the user', vault),
-  roleFile: text('A file that holds --role', vault),
-  credentialFile: text(
+  role: text('The role; for approle the role ID, and for userpass and ldap the user', {
+    ...vault,
+    elsewhere: ['role-id', 'username'],
+  }),
+  roleFile: file('A file that holds --role', { ...vault, elsewhere: ['role-id-file'] }),
+  credentialFile: file(
     'A file that holds the secret ID (plain or wrapped), JWT or password. It is read at every login',
-    vault,
+    { ...vault, elsewhere: ['secret-id-file', 'password-file', 'jwt-file'] },
   ),
   kvVersion: value<1 | 2>(
-    'If Vault names no engines, take the first path segment for one of this version',
+    'The KV version to assume for the first path segment, if Vault does not list its engines',
     '1 or 2',
-    (given) => ([1, 2] as const).find((version) => String(version) === given),
+    (given) => ([1, 2] as const).find((version) => String(version) === given.trim().replace(/^(kv-?)?v?/i, '')),
     vault,
   ),
 };
 
 export const DYNAMIC_OPTIONS = {
-  dynamic: list('NAME=PATH[?PARAMETERS]: show a leased credential or a certificate as NAME. Can be repeated', vault),
+  dynamic: list(
+    'Show a dynamic secret, such as a database login, as a file: NAME=PATH[?PARAMETERS]. Can be repeated',
+    vault,
+  ),
 };

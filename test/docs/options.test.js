@@ -1,10 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { COMMANDS, optionsOf } from '../../src/cli/commands.ts';
+import { COMMANDS, optionsOf, usageOf } from '../../src/cli/commands.ts';
 import { flagOf } from '../../src/cli/option.ts';
-import { kvfs } from '../support/kvfs.js';
-import { ROOT } from '../support/processes.js';
+import { parseCommandLine } from '../../src/cli/parse.ts';
+import { STORE_VARIABLES } from '../../src/cli/variables.ts';
+import { ROOT, sh } from '../support/processes.js';
 
 const FILE = join(ROOT, 'docs/options.md');
 const MARK = '<!-- The rest is made from src/cli: npx vitest run docs --update -->\n';
@@ -32,11 +33,19 @@ function reference() {
         : [];
     }),
   );
-  const usage = commands.map(([command, { operand = '', describe }]) => [
-    `\`${`kvfs ${command} ${operand.toUpperCase()}`.trim()}\``,
-    describe,
+  const usage = commands.map(([command, { alias, describe }]) => [
+    `\`kvfs ${usageOf(command)}\``,
+    alias ? `${describe}. Also \`${alias}\`` : describe,
   ]);
-  return `\n## Commands\n\n${table(['Command', 'Meaning'], usage)}${sections.join('')}`;
+  const variables = STORE_VARIABLES.map(([setting, ...stores]) => [
+    setting,
+    ...stores.map((names) => names.map((name) => `\`${name}\``).join(', ')),
+  ]);
+  return [
+    `\n## Commands\n\n${table(['Command', 'Meaning'], usage)}`,
+    ...sections,
+    `\n## Variables of the official CLIs\n\n${table(['Setting', 'Consul', 'Vault'], variables)}`,
+  ].join('');
 }
 
 test('docs/options.md is up to date', async () => {
@@ -45,10 +54,21 @@ test('docs/options.md is up to date', async () => {
 });
 
 test.for(Object.keys(COMMANDS))('%s --help shows just the options that the reference gives it', async (command) => {
-  const { stdout } = await kvfs([command, '--help']);
-  const shown = stdout.match(/(?<=^ +)--[\w-]+(?=,| {2}| [A-Z])/gm).filter((flag) => !/^--(help|version)$/.test(flag));
-  const rows = [...readFileSync(FILE, 'utf8').matchAll(/^\| `(--[\w-]+)`.*\| ([\w, ]+) \|$/gm)];
+  const { print } = await parseCommandLine([command, '--help'], {});
+  const shown = print.match(/(?<=^ {2,6})--[\w-]+/gm).filter((flag) => !/^--(help|version)$/.test(flag));
+  const rows = [
+    ...readFileSync(FILE, 'utf8')
+      .split(MARK)[1]
+      .matchAll(/^\| `(--[\w-]+)`.*\| ([\w, ]+) \|$/gm),
+  ];
   expect(shown.sort()).toEqual(
     rows.flatMap(([, flag, used]) => (used.split(', ').includes(command) ? flag : [])).sort(),
   );
+});
+
+test('--help lists the variables that the backends read, and no others', async () => {
+  const read = await sh(`grep -rhoE "'(CONSUL|VAULT|BAO)_[A-Z_]+'" src/backends | tr -d "'"`, ROOT);
+  const family = (names) => [...new Set(names.map((name) => name.replace(/^BAO_/, 'VAULT_')))].sort();
+  const { print } = await parseCommandLine(['mount', '--help'], {});
+  expect(family(print.match(/\b(CONSUL|VAULT|BAO)_[A-Z_]+/g))).toEqual(family(read.trim().split('\n')));
 });

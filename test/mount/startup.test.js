@@ -56,11 +56,11 @@ describe('one message, the right exit code and no mount', () => {
   ])('for %s', ([, args, pattern, env]) => expectFailure(args, 1, pattern, env));
 
   test.for([
-    [['--colour'], /unknown argument: colour.*kvfs mount --help/],
+    [['--colour'], /unknown option --colour.*kvfs mount --help/],
     [['--token', 'x'], /no --token.*--token-file/],
-    [['--timeout', '10'], /--timeout is "10", but must be a duration/],
+    [['--timeout', 'soon'], /--timeout is "soon", but must be a duration/],
     [['--perm', '999'], /--perm is "999", but must be an octal/],
-    [['--read-only=yes'], /must be true or false/],
+    [['--read-only=maybe'], /must be true or false/],
     [['--backend', 'etcd'], /backend.*consul.*vault.*memory/],
     [['--format', 'yaml'], /--format needs --backend vault/],
     [['--address', 'ftp://x'], /is not an address/],

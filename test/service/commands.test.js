@@ -1,6 +1,6 @@
 import { chmodSync, cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, inject, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { helperArguments } from '../../src/cli/mount-helper.ts';
 import { mount, stopAtEnd, tempDir, tempFile, useConsul } from '../support/fixtures.js';
 import { isMounted, KVFS, kvfs } from '../support/kvfs.js';
@@ -35,37 +35,6 @@ test('--daemon returns 1 with the cause otherwise', async () => {
     expect.stringContaining('connection refused'),
     false,
   ]);
-});
-
-test('doctor says what is wrong, for each address', async () => {
-  const { open, guarded } = inject('consul');
-  const consul = await useConsul({ key: 'x' });
-  expect(await kvfs(['doctor', ...consul.args()])).toMatchObject({
-    code: 0,
-    stdout: expect.stringMatching(/^(ok .*\n){3}$/),
-  });
-  const [port] = await freePorts(1);
-  const { code, stdout } = await kvfs([
-    'doctor',
-    ...[open, guarded, `127.0.0.1:${port}`].flatMap((one) => ['--address', one]),
-  ]);
-  expect([code, stdout]).toEqual([
-    1,
-    expect.stringMatching(/ok +connection.*FAIL token .*--token-file.*FAIL connection .*refused/s),
-  ]);
-});
-
-test('the completion script completes commands and flags in bash', async () => {
-  const bin = tempDir();
-  symlinkSync(KVFS[1], join(bin, 'kvfs'));
-  const complete = (...words) =>
-    sh(
-      `set +u; . <(kvfs completion); COMP_WORDS=(kvfs ${words.join(' ')}); COMP_CWORD=${words.length}
-       $(complete -p kvfs | grep -o '_kvfs[a-z_]*'); echo "\${COMPREPLY[@]}"`,
-      bin,
-      { PATH: `${bin}:${process.env.PATH}`, SHELL: '/bin/bash' },
-    );
-  expect([await complete('un'), await complete('mount', '--stale')]).toEqual(['unmount\n', '--stale-if-error\n']);
 });
 
 test('mount -t kvfs, a line in fstab and umount work', async () => {

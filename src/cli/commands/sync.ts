@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { DEFAULTS } from '../../api/defaults.js';
+import { emptyError } from '../../api/emptiness.js';
 import { stackStore } from '../../api/stack.js';
 import { KvfsError, UsageError } from '../../base/errors.js';
 import { quote } from '../../base/quote.js';
@@ -7,7 +8,9 @@ import { announceReady } from '../../service/daemon.js';
 import { ChangeHook } from '../../service/hook.js';
 import { SyncDirectory } from '../../sync/directory.js';
 import { showingProgress } from '../../sync/progress.js';
+import { hasFiles, type Folder } from '../../tree/folder.js';
 import { Follower } from '../../tree/follower.js';
+import { changedPaths } from '../../tree/snapshot.js';
 import type { Invocation } from '../commands.js';
 import { aborted, createRuntime, startMetrics, usingBackend } from '../runtime.js';
 
@@ -20,6 +23,7 @@ export async function run(invocation: Invocation): Promise<number> {
     timeout,
     once,
     onChange,
+    failIfEmpty,
     uid,
     gid,
     perm = DEFAULTS.perm,
@@ -34,16 +38,26 @@ export async function run(invocation: Invocation): Promise<number> {
     const stack = stackStore(backendStore, runtime);
     const directory = new SyncDirectory(resolve(operand), { perm, uid, gid }, log);
     const hook = onChange === undefined ? undefined : new ChangeHook(onChange, directory.path, log);
+    let published: Folder | undefined;
     const follower = new Follower(stack.store, {
       timeout,
       interval: cacheTtl,
       values: true,
       log,
       earlier: () => directory.earlier(),
-      async apply(root, changed) {
+      async apply(root) {
+        if (!hasFiles(root)) {
+          const explanation = await stack.explainEmpty();
+          if (failIfEmpty && !published) throw emptyError(explanation);
+          if (failIfEmpty) return log.warn('keeping the last good files, for --fail-if-empty', { cause: explanation });
+          log.warn(explanation);
+        }
+        const changed = changedPaths(published, root);
+        if (published && changed.length === 0) return log.info('the keys are back, as they were');
         // After a restart the app has read the earlier files, and any of them may differ now.
         const { isFilled } = directory;
         await directory.publish(root);
+        published = root;
         counters.syncs++;
         log.info('synced', { path: directory.path, changed: changed.length });
         if (isFilled) hook?.changed(changed);
@@ -53,7 +67,8 @@ export async function run(invocation: Invocation): Promise<number> {
     await stack.check();
     await directory.open();
     try {
-      await Promise.race([showingProgress(process.stderr, (progress) => follower.update(progress)), aborted(signal)]);
+      const firstCopy = showingProgress(process.stderr, (progress) => follower.update(progress));
+      await Promise.race([firstCopy.catch(stack.rethrow), aborted(signal)]);
       if (once && counters.syncs === 0) throw new KvfsError('interrupted before the copy was complete.');
       const [failing] = follower.failing;
       if (once && failing !== undefined)
