@@ -16,6 +16,7 @@ testOf('callers').for([
   ['bash', 'bash "$SCRIPT" > k'],
   ['bash', '{ . "$SCRIPT"; } > k'],
   ['bash', 'exec > k; . "$SCRIPT"'],
+  ['bash', 'exec 4> k; sh "$SCRIPT" >&4; exec 4>&-'],
   ['sh', 'sh "$SCRIPT" > k'],
   ['sh', '. "$SCRIPT" > k'],
   ['sh', 'exec 4> k; sh "$SCRIPT" >&4'],
@@ -60,6 +61,13 @@ testOf('callers')('a program that ends with an error has still saved', async () 
   const mount = await consul.mount();
   await mount.trySh(`sh -c 'exec > k; echo new; exit 3'; { echo a; sh -c 'echo b; kill -9 $$'; echo c; } > other`);
   expect(await consul.all()).toEqual({ k: 'new\n', other: 'a\nb\nc\n' });
+});
+
+testOf('callers')('a killed child that has written nothing does not spoil a save', async () => {
+  const consul = await useConsul();
+  const mount = await consul.mount();
+  await mount.trySh(`for n in {1..10}; do { /bin/echo a; sh -c 'kill -9 $$'; } > $n; done`);
+  expect(Object.values(await consul.all())).toEqual(Array(10).fill('a\n'));
 });
 
 async function expectOldValueAndCopy({ consul, mount, changes }, bytes) {

@@ -80,6 +80,17 @@ test('bytes that the store refused are not stored along with the next save', asy
   expect([await consul.get('k'), await mount.sh('cat .kvfs/unsaved/*')]).toEqual(['theirs!', 'refused']);
 });
 
+test('bytes that failed in an outage are not stored along with a later append', async () => {
+  const { consul, proxy, mount } = await mountWatched({ k: 'old' }, ['--timeout', '1s']);
+  const [failed, appender] = [await openFile(mount.path('k'), 'w'), await openFile(mount.path('k'), 'a')];
+  await failed.write('failed');
+  proxy.fault = (request) => (isWrite(request) ? '429' : undefined);
+  expect(await outcome(failed.sync())).toBe('EIO');
+  proxy.fault = () => undefined;
+  await until(async () => (await outcome(appender.write('!'))) !== 'EIO');
+  expect(await consul.get('k')).toBe('old!');
+});
+
 test("a handle that has read cannot overwrite another client's change that this mount has seen meanwhile", async () => {
   const consul = await useConsul({ count: '1' });
   const mount = await consul.mount();

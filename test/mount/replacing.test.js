@@ -31,7 +31,7 @@ testOf('callers')('what is removed on purpose is gone when the command returns, 
   const keys = { a: '1', b: '2', c: '3', d: '4' };
   const { consul, mount } = await mountWatched(keys, [], { flags: 42, delay: 20 });
   await openFile(mount.path('a'));
-  const removals = ['rm a', 'mv b "$SPARE"', 'tar cf "$SPARE/t" --remove-files c', 'find d -delete'];
+  const removals = ['rm a', 'mv b "$SPARE/b"', 'tar cf "$SPARE/t" --remove-files c', 'find d -delete'];
   for (const [n, command] of removals.entries()) {
     await mount.sh(command, { SPARE: tempDir() });
     expect(Object.keys(await consul.all()), command).toEqual(Object.keys(keys).slice(n + 1));

@@ -5,6 +5,7 @@ const GIT = 'git -c user.name=test -c user.email=test@example.test --git-dir "$S
 /** Programs that unlink `k` and create it again. Each script gives it the bytes of `$SPARE/k`. */
 export const REPLACERS = Object.entries({
   'mv from another filesystem': 'mv "$SPARE/k" k',
+  'mv by a shell that has read the key': 'read -r line < k || true; cp "$SPARE/k" "$SPARE/new"; exec mv "$SPARE/new" k',
   install: 'install -m 600 "$SPARE/k" k',
   'cp --remove-destination': 'cp --remove-destination "$SPARE/k" k',
   'tar x': 'tar cf "$SPARE/all.tar" -C "$SPARE" k; tar xf "$SPARE/all.tar"',

@@ -1,3 +1,4 @@
+import { basename } from 'node:path';
 import { argumentsOf, type Process } from './processes.js';
 
 /**
@@ -14,15 +15,22 @@ const COPIERS = /^(cp|mv|ln|g?install|g?tar|bsdtar|cpio|pax|unzip)$/;
 const EDITORS = /^(n?vim?|vim\..*|view|ex|emacs.*|nano|sed|patch)$/;
 
 /** `hasRead`: the process has read from this mount, as `mv` has before it unlinks what it moved out. */
-export function intentOf(process: Process | undefined, hasRead: boolean): Intent {
+export function intentOf(process: Process | undefined, key: string, hasRead: boolean): Intent {
   if (!process) return 'unknown';
   const { name } = process;
   if (REMOVERS.test(name)) return 'remove';
   if (name === 'git') return argumentsOf(process).some((arg) => arg === 'rm' || arg === 'clean') ? 'remove' : 'either';
   if (!COPIERS.test(name)) return 'unknown';
-  if (name === 'mv') return hasRead ? 'unknown' : 'replace';
+  if (name === 'mv') return hasRead && !namesAsTarget(argumentsOf(process), key) ? 'unknown' : 'replace';
   const removes = name.endsWith('tar') && argumentsOf(process).some((arg) => /^--(rem|recursive-)/.test(arg));
   return removes ? 'unknown' : 'replace';
+}
+
+/** A shell may have read the key, and then become `mv SOURCE KEY`. */
+function namesAsTarget(args: string[], key: string): boolean {
+  const [source = '', target, more] = args.filter((arg) => !/^(-[fv]+|--|)$/.test(arg)).map((arg) => basename(arg));
+  const segments = key.split('/');
+  return more === undefined && target === segments.at(-1) && !segments.includes(source) && !/^\.*$|%kvfs-/.test(source);
 }
 
 /** It makes a backup only when the user asks for one, so the backup is a key like any other. */

@@ -12,6 +12,8 @@ import type { Handle } from './handle.js';
  */
 export type Closing = 'commit' | 'wait' | 'cut' | 'interrupt';
 
+const NO_OWNER = -1n;
+
 /** The kernel reports every close of every copy of a descriptor alike. Who closes it, and how, tells what it means. */
 export function meaningOfClose(handle: Handle, caller: Caller, number: number): Closing {
   const { opener, lastWriter } = handle;
@@ -21,7 +23,12 @@ export function meaningOfClose(handle: Handle, caller: Caller, number: number): 
   if (!opener || !closer) return handle.hasOnlyTruncated ? 'wait' : 'commit';
   const state = stateOf(caller.thread);
   if (closer.pid !== opener.pid) {
-    if (typeof state !== 'number' || (lastWriter ?? caller.owner) !== caller.owner) return 'wait';
+    if ((lastWriter ?? caller.owner) !== caller.owner) return 'wait';
+    if (typeof state !== 'number') {
+      // It has finished, and the kernel may give its name to the next process.
+      if (lastWriter !== undefined) handle.lastWriter = NO_OWNER;
+      return 'wait';
+    }
     // After Ctrl-C an interactive shell prints a newline, which is no sign that the save goes on.
     return state === constants.signals.SIGINT ? 'interrupt' : 'cut';
   }

@@ -86,9 +86,11 @@ export class Opening {
   }
 
   /** `open` with O_CREAT, of a name that was missing when it was looked up. */
-  create(key: string, creation: Creation, call: FsCall): Promise<Handle> {
+  async create(key: string, creation: Creation, call: FsCall): Promise<Handle> {
     const { view, files, vacancies, scratchFiles, directories } = this.#parts;
     const { flags } = creation;
+    // These replace no value: they are stored at once, below.
+    if (!opensForWriting(flags) || isLockName(key)) await vacancies.carryOut(key);
     const opener = processOf(call.caller.thread);
     return files.inTurn([key], call, async () => {
       if (files.get(key)?.isLocal) return flags & O_EXCL ? exists() : this.#add(key, flags, opener, call);

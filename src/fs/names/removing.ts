@@ -53,7 +53,7 @@ async function removeStored(
 ): Promise<void> {
   const { thread } = call.caller;
   const process = processOf(thread);
-  let intent: Intent = options.scratch === 'none' ? 'remove' : intentOf(process, reads.hasRead(thread));
+  let intent: Intent = options.scratch === 'none' ? 'remove' : intentOf(process, key, reads.hasRead(thread));
   // When a save fails, vim removes the file and renames its backup to the name. The key should outlive that.
   if (within !== undefined || (intent === 'unknown' && scratchFiles.hasFreshCopy(key, entry))) intent = 'either';
 
