@@ -23,9 +23,8 @@ export function readPem(path: string, seen = new Set<string>()): string {
 
 /** Each certificate once, and by itself: OpenSSL stops reading a bundle at a damaged one, where Go skips it. */
 export function certificatesIn(text: string): string[] {
-  const blocks = [...text.matchAll(CERTIFICATE)].map(
-    ([, kind, body = '']) =>
-      `-----BEGIN ${kind}-----\n${body.replace(/\s+/g, '').replace(/.{1,64}/g, '$&\n')}-----END ${kind}-----\n`,
-  );
-  return [...new Set(blocks)];
+  const blocks = new Map<string, string>();
+  // Lists wrap their lines at different widths.
+  for (const [block, , body = ''] of text.matchAll(CERTIFICATE)) blocks.set(body.replaceAll('\n', ''), `${block}\n`);
+  return [...blocks.values()];
 }

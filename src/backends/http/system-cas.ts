@@ -1,14 +1,16 @@
-import { existsSync, readdirSync, readFileSync, readlinkSync, statSync, type Dirent } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { existsSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
+import { isAbsolute, join, resolve } from 'node:path';
 import { rootCertificates } from 'node:tls';
 import { certificatesIn } from './pem.js';
 import { byDefault, variablesIn, type Found } from './variables.js';
 
 /* Node trusts only the list that it was built with. The official CLIs trust what Go finds on the system. */
 
+/** Debian builds its bundle from these files, and links to each. Reading them again would slow every start. */
+const DEBIAN = { bundle: '/etc/ssl/certs/ca-certificates.crt', sources: '/usr/share/ca-certificates/' };
 /** Where the Linux distributions keep their bundle. The first that exists counts. */
 const BUNDLES = [
-  '/etc/ssl/certs/ca-certificates.crt',
+  DEBIAN.bundle,
   '/etc/pki/tls/certs/ca-bundle.crt',
   '/etc/ssl/ca-bundle.pem',
   '/etc/pki/tls/cacert.pem',
@@ -37,9 +39,11 @@ export function readSystemCas(paths: readonly Found[], unreadable: (path: Found,
   const files = new Set<string>();
   for (const path of paths) {
     try {
-      const { value } = path;
+      const { value, source } = path;
+      const isInBundle = (file: string): boolean =>
+        source === 'default' && files.has(DEBIAN.bundle) && file.startsWith(DEBIAN.sources);
       if (!statSync(value).isDirectory()) files.add(value);
-      else for (const entry of readdirSync(value, { withFileTypes: true })) files.add(targetOf(value, entry));
+      else for (const file of filesIn(value)) if (!isInBundle(file)) files.add(file);
     } catch (error) {
       unreadable(path, error);
     }
@@ -47,16 +51,19 @@ export function readSystemCas(paths: readonly Found[], unreadable: (path: Found,
   return certificatesIn([...[...files].map(textOrNothing), ...rootCertificates].join('\n'));
 }
 
-/** Half of a hashed directory is links to the other half. */
-function targetOf(directory: string, entry: Dirent): string {
-  const path = join(directory, entry.name);
-  const target = entry.isSymbolicLink() ? readlinkSync(path) : '/';
-  return target.includes('/') ? path : join(directory, target);
+/** Half of a hashed directory is links to the other half, which need not be read twice. */
+function filesIn(directory: string): string[] {
+  return readdirSync(directory, { withFileTypes: true }).flatMap((entry) => {
+    const path = join(directory, entry.name);
+    if (!entry.isSymbolicLink()) return path;
+    const target = readlinkSync(path);
+    return isAbsolute(target) ? target : target.includes('/') ? path : [];
+  });
 }
 
 function textOrNothing(path: string): string {
   try {
-    return statSync(path).isFile() ? readFileSync(path, 'latin1') : '';
+    return statSync(path).isFile() ? readFileSync(path, 'utf8') : '';
   } catch {
     return '';
   }
