@@ -8,6 +8,7 @@ import { call, useVault } from '../support/vault/fixtures.js';
 const vault = useVault();
 
 const PIECES = [
+  ...['&a ', '! ', ' #'],
   ...'0123456789eE+-._:#&*!|>%@`?~=,<\\/}]\'" \t\u00a0\u0085\u2028\uFEFFéx',
   ...['null', 'Null', 'true', 'True', 'FALSE', 'no', '.inf', '.nan', '0x', '0o', '00', '1234567890', '!!str', '---'],
 ];
