@@ -56,7 +56,7 @@ export function tellStarter(stderr: string): Promise<boolean> {
 export async function askStarter(question: string): Promise<string> {
   await report({ question });
   const [answer] = (await Promise.race([once(process, 'message'), once(process, 'disconnect')])) as [string?];
-  if (answer === undefined) throw new KvfsError('no credential was given.');
+  if (answer === undefined) throw new KvfsError('no credential was given. Type it, or use --credential-file.');
   return answer;
 }
 

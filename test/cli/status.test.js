@@ -59,7 +59,7 @@ test('status finds the mount that holds a path, even a dead one, and unmount nam
 
 test('status without a path lists the mounts that findmnt does, and fails if there are none', async () => {
   const script = `
-    ! "$@" status
+    "$@" status || echo "exit $?"
     "$@" mount --daemon --backend memory "$A" & "$@" mount --daemon --backend memory --prefix app "$B"; wait
     trap 'umount "$A" "$B"' EXIT
     "$@" status | sort; findmnt -rnt fuse.kvfs -o TARGET,SOURCE | sort`;
@@ -69,6 +69,6 @@ test('status without a path lists the mounts that findmnt does, and fails if the
   const [A, B] = [tempDir(), tempDir()].sort();
   expect(await run(program, args, { env: { A, B } })).toMatchObject({
     code: 0,
-    stdout: `no kvfs is mounted\n"${A}" (memory) is ready (ok)\n"${B}" (memory:app) is ready (ok)\n${A} memory\n${B} memory:app\n`,
+    stdout: `no kvfs is mounted\nexit 1\n"${A}" (memory) is ready (ok)\n"${B}" (memory:app) is ready (ok)\n${A} memory\n${B} memory:app\n`,
   });
 });

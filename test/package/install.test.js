@@ -44,14 +44,14 @@ test(
     expect(files.filter((file) => !expected.test(file)).sort()).toEqual(
       ['LICENSE', 'README.md', 'package.json'].map((file) => `package/${file}`),
     );
-    // The page for developers links to the source.
-    const pages = files.filter((file) => /(?<!architecture)\.md$/.test(file));
+    const pages = files.filter((file) => file.endsWith('.md'));
     const linked = pages.flatMap((page) => {
       const text = readFileSync(join(prefix, page.replace('package', 'lib/node_modules/kvfs')), 'utf8');
       return [...text.matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, link]) => join(dirname(page), link));
     });
     expect(linked).toContain('package/docs/kvfs@.service');
-    expect(linked.filter((file) => !files.includes(file))).toEqual([]);
+    // Links to code are for those who have a clone.
+    expect(linked.filter((file) => !files.includes(file) && !/\.(ts|test\.js|config\.js)$/.test(file))).toEqual([]);
     await expectToMount(join(prefix, 'bin/kvfs'));
 
     const example = join(prefix, 'lib/example.mjs');
