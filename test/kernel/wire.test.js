@@ -82,7 +82,7 @@ test('a request that is cut short gets EINVAL, whether or not its header tells',
       const whole = SHORTEST[opcode];
       const reply = await (tells && whole.length > 0
         ? connection.ask(opcode, 1, whole.subarray(0, n % whole.length))
-        : connection.ask(opcode, 1, whole, 16 + (n % (24 + whole.length))));
+        : connection.ask(opcode, 1, Buffer.concat([whole, body(8)]), 16 + (n % (32 + whole.length))));
       expect(reply).toEqual({ result: -EINVAL, bytes: undefined });
     }),
     runs(1000),

@@ -108,6 +108,20 @@ testOf('interrupts').for([
   expect([await consul.get('k'), (await mount.trySh('cat k')).stdout]).toEqual([value, value ?? '']);
 });
 
+testOf('interrupts')('whichever read of the key rm is waiting for, Ctrl-C calls the removal off', async () => {
+  const { consul, proxy, mount } = await mountWatched({ k: 'old' }, ['--cache-ttl', '0', '--timeout', '1h']);
+  for (let nth = 1; ; nth++) {
+    let reads = 0;
+    const { held, thaw } = freeze(proxy, ({ url }) => /%2Fk($|\?)/.test(url) && ++reads === nth);
+    const rm = stopAtEnd(start('rm', ['k'], { cwd: mount.dir }));
+    await until(() => held.length > 0 || !rm.isRunning());
+    if (held.length === 0) return expect([nth > 2, (await rm.ended).code]).toEqual([true, 0]);
+    await rm.stop('SIGINT');
+    thaw();
+    expect([await mount.read('k'), await consul.get('k')]).toEqual(['old', 'old']);
+  }
+});
+
 const APPENDER = `$| = 1; $SIG{$_} = sub { print "signal\\n" } for qw(INT USR1); open F, ">>k";
   until (defined syswrite F, "new\\n") { print "again\\n" }`;
 

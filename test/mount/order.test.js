@@ -136,6 +136,16 @@ testOf('locks')("taking a lock moves a handle on to another client's version", a
   expect(await act('read', 'f')).toEqual({ size: 7, text: 'another' });
 });
 
+testOf('locks')('taking a lock moves a handle on in a file that is held as a backup, too', async () => {
+  const mount = await (await useConsul({ k: 'one' })).mount();
+  const { act } = startActor();
+  await act('open', 'f', mount.path('k'), O_RDONLY);
+  await fs.writeFile(mount.path('k'), 'two');
+  await act('rename', mount.path('k'), mount.path('k~'));
+  await act('flock', 'f', 'shared');
+  expect(await act('read', 'f')).toEqual({ size: 3, text: 'two' });
+});
+
 test('locks of ranges meet, split and end as on a disk', async () => {
   const consul = await useConsul({ k: '' });
   const mount = await consul.mount();

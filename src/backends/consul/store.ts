@@ -63,7 +63,7 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
     hasChildren: (dir, call) => reader.hasChildren(dir, call),
     transact: (steps, call) => transact(client, steps, call),
     // A stale read can lag behind the watch, which then cannot vouch for it.
-    watch: (dir, listener) => watchTree(client, dir, options.consistency !== 'stale', listener),
+    watch: (dir, listener, selection) => watchTree(client, dir, options.consistency !== 'stale', listener, selection),
     getMany: batchReader(client),
     scan: (dir, what, call) => reader.scan(dir, what, call),
     close: () => Promise.resolve(client.close()),

@@ -72,7 +72,13 @@ export class Reading {
       const { key, state } = handle.file;
       const named = files.get(key);
       // Bytes that were written to a removed file are that file's alone.
-      if (named?.isLocal || handle.isSaving || (state.kind === 'removed' && state.draft)) return;
+      if (handle.isSaving || (state.kind === 'removed' && state.draft)) return;
+      if (named?.scratch) {
+        if (named !== handle.file) handles.transfer(handle, named);
+        handle.oldNumber = undefined;
+        return handle.show(undefined);
+      }
+      if (named?.isLocal) return;
       const entry = await store.get(key, fresh(call));
       if (!entry) return;
       const file = files.ensure(key);
