@@ -58,7 +58,7 @@ function createParser(): Argv {
     .parserConfiguration({ 'camel-case-expansion': false, 'dot-notation': false, 'parse-numbers': false })
     .version(false)
     .help(false)
-    .wrap(Math.min(100, process.stdout.columns || 100))
+    .wrap(null)
     .exitProcess(false);
 }
 
@@ -81,7 +81,8 @@ function declare(parser: Argv, { groups }: Command): Argv {
 }
 
 async function help(name: string | undefined): Promise<string> {
-  const parser = createParser();
+  // yargs may lay the help out at any run, and wrapping it is slow.
+  const parser = createParser().wrap(Math.min(100, process.stdout.columns || 100));
   const command = name === undefined ? undefined : COMMANDS[name];
   if (command) declare(parser, command);
   else for (const [one, { describe }] of Object.entries(COMMANDS)) parser.command(usageOf(one), describe);

@@ -14,7 +14,7 @@ const carrying = (proxy, text) =>
 
 test('no excluded value leaves Consul for a walk or a sync, and no excluded name can be written', async () => {
   // This many keys make a walk read ahead.
-  const shown = Object.fromEntries(Array.from({ length: 60 }, (_, n) => [`app/${n % 3}/key${n}`, 'shown\n']));
+  const shown = Object.fromEntries(Array.from({ length: 60 }, (_, n) => [`app/${n < 50 ? 0 : n}/key${n}`, 'shown\n']));
   const hidden = Object.fromEntries(Array.from({ length: 60 }, (_, n) => [`${n}.key`, 'hunter2']));
   Object.assign(hidden, { 'app/0/tls.key': 'hunter2', 'private/db': 'hunter2', 'only/deep/tls.key': 'hunter2' });
   const consul = await useConsul();

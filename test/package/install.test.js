@@ -80,14 +80,13 @@ test('installed from a git URL, it mounts', { timeout: SLOW }, async () => {
   await expectToMount(join(project, 'node_modules/.bin/kvfs'));
 });
 
-test('installed from a git URL with --ignore-scripts, it works or says what to run', { timeout: SLOW }, async () => {
-  const project = tempDir();
-  writeFileSync(join(project, 'package.json'), '{}');
-  const args = ['install', '--ignore-scripts', '--omit=optional', `git+file://${work}/kvfs`];
-  await output('npm', args, { cwd: project, env: NPM_ENV });
-  // Whether the flag also stops the build depends on the version of npm.
-  const { code, stdout, stderr } = await run(join(project, 'node_modules/.bin/kvfs'), ['--help']);
-  expect(`${code} ${stdout}${stderr}`).toMatch(
-    /^0 Mount Consul|^1 kvfs: this copy has not been built.*\n +npm pack .*\n$/,
-  );
+test('without a build, as after an install from git with --ignore-scripts, it says what to run', async () => {
+  const copy = tempDir();
+  const unpack = (...names) => sh(`git archive HEAD ${names.join(' ')} | tar x -C "$TO"`, `${work}/kvfs`, { TO: copy });
+  const refusal = (fix) => ({ code: 1, stdout: '', stderr: expect.stringMatching(`^kvfs: .* not been built.*${fix}`) });
+  await unpack('bin', 'package.json');
+  for (const program of ['kvfs.js', 'mount.kvfs.js'])
+    expect(await run(join(copy, 'bin', program), ['--help'])).toEqual(refusal('\n +npm pack && npm install'));
+  await unpack('tsconfig.json');
+  expect(await run(join(copy, 'bin/kvfs.js'), [])).toEqual(refusal('npm run build'));
 });
