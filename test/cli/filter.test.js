@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { EDITORS } from '../support/editors.js';
 import { proxyTo, tempDir, useConsul } from '../support/fixtures.js';
 import { kvfs } from '../support/kvfs.js';
-import { sh } from '../support/processes.js';
+import { sh, until } from '../support/processes.js';
 import { sync } from '../support/sync.js';
 import { useVault } from '../support/vault/fixtures.js';
 
@@ -12,7 +12,7 @@ const FIND = 'find . -mindepth 1 -printf "%P\\n" | sort | xargs';
 const carrying = (proxy, text) =>
   proxy.requests.filter(({ reply }) => reply?.body.includes(text)).map(({ url }) => url);
 
-test('no excluded value leaves Consul for a walk or a sync, and no excluded name can be written', async () => {
+test('no excluded value leaves Consul for a walk, a watch or a sync, and no excluded name can be written', async () => {
   // This many keys make a walk read ahead.
   const shown = Object.fromEntries(Array.from({ length: 60 }, (_, n) => [`app/${n < 50 ? 0 : n}/key${n}`, 'shown\n']));
   const hidden = Object.fromEntries(Array.from({ length: 60 }, (_, n) => [`${n}.key`, 'hunter2']));
@@ -34,6 +34,10 @@ test('no excluded value leaves Consul for a walk or a sync, and no excluded name
     expect((await mounted.trySh(script)).stderr, script).toContain('Permission denied');
   expect(await consul.all()).toEqual({ ...shown, ...hidden });
 
+  // The watch keeps a query open on one key of its choice.
+  const watched = () => proxy.requests.filter(({ url }) => url.includes('wait=50s')).map(({ url }) => url);
+  await until(() => watched().length > 0);
+  expect(watched().filter((url) => /\.key|private/.test(url))).toEqual([]);
   expect(carrying(proxy, btoa('hunter2'))).toEqual([]);
 });
 
