@@ -6,6 +6,7 @@ import { descriptorOf, resolveMountPoint } from '../fuse/mount-table.js';
 import { mountFilesystem, type Mount } from '../fuse/mount.js';
 import { checkFuse, checkMountPoint, clearDeadMounts, makeMountPoint } from '../fuse/preflight.js';
 import { CachedStore } from '../store/cache/cache.js';
+import { prefixToDir } from '../store/keys.js';
 import type { KvStore } from '../store/store.js';
 import { DEFAULTS } from './defaults.js';
 import { assertNotEmpty, warnIfEmpty } from './emptiness.js';
@@ -78,6 +79,7 @@ export async function mountStack(
     scratch: options.scratch ?? 'auto',
     maxValueSize: options.maxValueSize ?? DEFAULTS.maxValueSize,
     lazySize: options.lazySize ?? false,
+    mayHoldKeys: (dir) => stack.selection?.mayHaveBelow(prefixToDir(prefix) + dir) ?? true,
     log,
     counters,
     describe: async () => ({

@@ -15,6 +15,8 @@ export interface FilesystemOptions {
   maxValueSize: number;
   /** Report size 0 instead of reading a value that is not open. */
   lazySize: boolean;
+  /** False for a directory that `--include` or `--exclude` leaves out. */
+  mayHoldKeys?: (dir: string) => boolean;
   log: Log;
   counters: Counters;
   /** What `.kvfs/status` says about the layers below. */

@@ -30,7 +30,13 @@ test('no excluded value leaves Consul for a walk, a watch or a sync, and no excl
   expect(await sh('grep -rh . ..data/ | uniq -c | xargs; ls | xargs', syncer.dir)).toBe('60 shown\napp\n');
   for (const script of ['cat 0.key', 'cat private/db', 'rm app/0/tls.key'])
     expect((await mounted.trySh(script)).stderr, script).toContain('No such file');
-  for (const script of ['echo x > 0.key', 'echo x >> new.key', 'mv app/0/key0 app/0/tls.key', 'mv app private'])
+  for (const script of [
+    'echo x > 0.key',
+    'echo x >> new.key',
+    'mv app/0/key0 app/0/tls.key',
+    'mv app private',
+    'mkdir private',
+  ])
     expect((await mounted.trySh(script)).stderr, script).toContain('Permission denied');
   expect(await consul.all()).toEqual({ ...shown, ...hidden });
 

@@ -13,6 +13,7 @@ import type { Files } from '../files/files.js';
 import { LIMITS } from '../limits.js';
 import type { Vacancies } from '../names/vacancies.js';
 import type { View } from '../names/view.js';
+import type { FilesystemOptions } from '../options.js';
 import type { Waits } from '../waits.js';
 import type { KeptDirectories } from './kept.js';
 
@@ -23,9 +24,13 @@ export interface DirectoryParts {
   directories: KeptDirectories;
   vacancies: Vacancies;
   waits: Waits;
+  options: FilesystemOptions;
 }
 
-export async function makeDirectory({ files, directories, vacancies }: DirectoryParts, dir: string): Promise<void> {
+export async function makeDirectory(parts: DirectoryParts, dir: string): Promise<void> {
+  const { files, directories, vacancies, options } = parts;
+  if (options.mayHoldKeys?.(dir) === false)
+    throw new FsError('EACCES', '--include or --exclude leaves this directory out');
   directories.assertRoom(dir);
   // `tar` and `git` unlink a file to put a directory in its place.
   await vacancies.carryOut(dir.slice(0, -1));
