@@ -228,9 +228,9 @@ class Run {
 
   /** A save that has ended is in the store. Only after a release, which nobody waits for, must the mount be asked first. */
   async expectStored(afterRelease) {
+    if (afterRelease) for (const name of PLAIN) await this.both(0, 'size', (root) => [root + name]);
     for (const name of PLAIN.filter((one) => this.fileAt(one) && !this.isSaving(this.fileAt(one)))) {
       const file = this.fileAt(name);
-      if (afterRelease) await this.cat(0, name);
       const stored = () => this.store.get(name);
       if (file.checked?.name === name && file.checked.text === file.history.at(-1)) continue;
       // A truncation alone is stored at its release.
