@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { mount, tempDir } from '../support/fixtures.js';
 import { isMounted, KVFS, kvfs } from '../support/kvfs.js';
-import { inSandbox } from '../support/namespaces.js';
+import { inSandbox, IS_ROOT } from '../support/namespaces.js';
 import { run } from '../support/processes.js';
 import { useVault } from '../support/vault/fixtures.js';
 
@@ -57,18 +57,21 @@ test('status finds the mount that holds a path, even a dead one, and unmount nam
   expect([code, JSON.parse(stdout)]).toMatchObject([1, { path: mounted.dir, health: { state: 'dead' } }]);
 });
 
-test('status without a path lists the mounts that findmnt does, and fails if there are none', async () => {
-  const script = `
+test.runIf(IS_ROOT)(
+  'status without a path lists the mounts that findmnt does, and fails if there are none',
+  async () => {
+    const script = `
     "$@" status || echo "exit $?"
     "$@" mount --daemon --backend memory "$A" & "$@" mount --daemon --backend memory --prefix app "$B"; wait
     trap 'umount "$A" "$B"' EXIT
     "$@" status | sort; findmnt -rnt fuse.kvfs -o TARGET,SOURCE | sort`;
-  // The mounts of other tests are taken out of this namespace.
-  const prepare = `findmnt -rnt fuse.kvfs -o TARGET | while read -r dir; do umount -icl "$(printf %b "$dir")" || :; done`;
-  const [program, ...args] = inSandbox(prepare, ['bash', '-eo', 'pipefail', '-c', script, 'bash', ...KVFS]);
-  const [A, B] = [tempDir(), tempDir()].sort();
-  expect(await run(program, args, { env: { A, B } })).toMatchObject({
-    code: 0,
-    stdout: `no kvfs is mounted\nexit 1\n"${A}" (memory) is ready (ok)\n"${B}" (memory:app) is ready (ok)\n${A} memory\n${B} memory:app\n`,
-  });
-});
+    // The mounts of other tests are taken out of this namespace.
+    const prepare = `findmnt -rnt fuse.kvfs -o TARGET | while read -r dir; do umount -icl "$(printf %b "$dir")" || :; done`;
+    const [program, ...args] = inSandbox(prepare, ['bash', '-eo', 'pipefail', '-c', script, 'bash', ...KVFS]);
+    const [A, B] = [tempDir(), tempDir()].sort();
+    expect(await run(program, args, { env: { A, B } })).toMatchObject({
+      code: 0,
+      stdout: `no kvfs is mounted\nexit 1\n"${A}" (memory) is ready (ok)\n"${B}" (memory:app) is ready (ok)\n${A} memory\n${B} memory:app\n`,
+    });
+  },
+);

@@ -35,7 +35,7 @@ async function deploy(backend, style) {
   return { store, proxy, pod: await simulatePod(podOf(`${backend}-${style}.yaml`), { token: store.token, env }) };
 }
 
-describe.skipIf(!IS_ROOT).for(Object.keys(STORES))('a pod with %s', (backend) => {
+describe.skipIf(!IS_ROOT).each(Object.keys(STORES))('a pod with %s', (backend) => {
   test.for(['fuse', 'sync'])(
     'in the %s style reads, follows, outlives a killed sidecar and ends clean',
     async (style) => {

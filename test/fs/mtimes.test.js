@@ -1,5 +1,5 @@
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { Mtimes } from '../../src/fs/mtimes.ts';
+import { Mtimes } from '../../src/fs/names/mtimes.ts';
 
 test('within one millisecond, each version is later than the last, also after the key was removed', () => {
   vi.useFakeTimers({ now: 1000 });

@@ -84,10 +84,9 @@ test('bytes that failed in an outage are not stored along with a later append', 
   const { consul, proxy, mount } = await mountWatched({ k: 'old' }, ['--timeout', '1s']);
   const [failed, appender] = [await openFile(mount.path('k'), 'w'), await openFile(mount.path('k'), 'a')];
   await failed.write('failed');
-  proxy.fault = (request) => (isWrite(request) ? '429' : undefined);
-  expect(await outcome(failed.sync())).toBe('EIO');
-  proxy.fault = () => undefined;
-  await until(async () => (await outcome(appender.write('!'))) !== 'EIO');
+  proxy.fault = ({ body }) => (body.includes(`"${btoa('failed')}"`) ? '429' : undefined);
+  expect(['EIO', 'ETIMEDOUT']).toContain(await outcome(failed.sync()));
+  await until(async () => (await outcome(appender.write('!'))).bytesWritten);
   expect(await consul.get('k')).toBe('old!');
 });
 

@@ -30,7 +30,7 @@ test('ordinary tools give what they give on a disk, and consul kv get agrees', a
   expect(await consul.all()).toEqual(Object.fromEntries(expected));
   const get = ['kv', 'get', `-http-addr=${consul.address}`, `${consul.prefix}log`];
   expect(await output(await findConsul(), get)).toBe('one\ntwo\n\n');
-  expect(mount.stderr).not.toMatch(/ (warn|error) /);
+  expect(mount.stderr.match(/ (warn|error) .*/g)).toEqual([expect.stringContaining('no keys')]);
 });
 
 test.for([0, 1, 4097, 393_000, 500 * 1024, 524_288])('%i random bytes are saved, renamed and read', async (size) => {

@@ -4,7 +4,7 @@ import type { Entry, KvStore } from '../../store/store.js';
 import { remove } from '../../store/update.js';
 import { assertWanted, type FsCall } from '../call.js';
 import { processOf } from '../callers/processes.js';
-import { intentOf, type Intent } from '../callers/programs.js';
+import { intentOf, recreatesAfterBackup, type Intent } from '../callers/programs.js';
 import type { KeptDirectories } from '../directories/kept.js';
 import { notFound } from '../errno.js';
 import type { Files } from '../files/files.js';
@@ -55,7 +55,9 @@ async function removeStored(
   const process = processOf(thread);
   let intent: Intent = options.scratch === 'none' ? 'remove' : intentOf(process, key, reads.hasRead(thread));
   // When a save fails, vim removes the file and renames its backup to the name. The key should outlive that.
-  if (within !== undefined || (intent === 'unknown' && scratchFiles.hasFreshCopy(key, entry))) intent = 'either';
+  if (intent === 'unknown' && scratchFiles.hasFreshCopy(key, entry))
+    intent = process && recreatesAfterBackup(process) ? 'replace' : 'either';
+  if (within !== undefined) intent = 'either';
 
   if (intent === 'remove' || intent === 'unknown') {
     assertWanted(call.caller);

@@ -65,8 +65,10 @@ export class Vacancies {
     const { waits, options } = this.#parts;
     const { cause, process } = mask;
     this.#masks.set(key, mask);
-    const isOver = process && cause !== 'aside' ? (): boolean => hasEnded(process) : undefined;
-    waits.later(mask, cause === 'replace' ? options.timeout + delay : delay, () => this.#expire(key, mask), isOver);
+    // A program that is known to take the second step may be slow about it.
+    const isSure = cause === 'replace' || isEditorsBackup(mask);
+    const isOver = process && (isSure || cause === 'unlink') ? (): boolean => hasEnded(process) : undefined;
+    waits.later(mask, isSure ? options.timeout + delay : delay, () => this.#expire(key, mask), isOver);
   }
 
   /** Calls a removal off, since the key is being replaced or stays. An editor's backup of it stays in memory. */
@@ -147,9 +149,7 @@ export class Vacancies {
     const { files, options } = this.#parts;
     const { cause, process } = mask;
     const isGone = process !== undefined && hasEnded(process);
-    const stays =
-      cause === 'replace' ||
-      (process !== undefined && (isGone ? cause === 'aside' && recreatesAfterBackup(process) : isStopping));
+    const stays = cause === 'replace' || (process !== undefined && (isGone ? isEditorsBackup(mask) : isStopping));
     if (!stays) return this.carryOut(key);
     return files.inTurn([key], undefined, () => {
       if (this.#masks.get(key) !== mask) return;
@@ -160,4 +160,8 @@ export class Vacancies {
       });
     });
   }
+}
+
+function isEditorsBackup({ cause, process }: Mask): boolean {
+  return cause === 'aside' && process !== undefined && recreatesAfterBackup(process);
 }
