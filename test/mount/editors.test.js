@@ -1,8 +1,11 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { testOf } from '../support/drivers.js';
 import { EDITORS, vim } from '../support/editors.js';
 import { openFile, proxyTo, stopAtEnd, useConsul } from '../support/fixtures.js';
-import { startOnTerminal, until } from '../support/processes.js';
+import { start, startOnTerminal, until } from '../support/processes.js';
 import { consulWrites } from '../support/proxy.js';
+import { freeze, isWrite, mountWatched } from '../support/slow-store.js';
 
 describe.for([
   ['alone', false],
@@ -60,6 +63,21 @@ test('vim warns when someone else has changed the key, and not otherwise', async
   editor.type(':s/2/3/\r:w\r');
   await expect.poll(() => editor.stdout).toContain('has been changed since reading it');
   expect(await consul.get('key')).toBe('their\n');
+});
+
+testOf('interrupts')('vim that is told to end while its save is on its way never has the key deleted', async () => {
+  const { consul, proxy, mount, changes } = await mountWatched({ key: 'old\n' }, ['--debug']);
+  const { held, thaw } = freeze(proxy, isWrite);
+  const [program, ...args] = [...vim('writebackup backupcopy=no'), '-es', '-c', 's/old/new/', '-c', 'wq', 'key'];
+  const editor = stopAtEnd(start(program, args, { cwd: mount.dir }));
+  await until(() => held.length > 0);
+  editor.child.kill('SIGTERM');
+  // Its fsync has ended with EINTR once the signal is taken. It then puts its backup back.
+  await until(() => /^ShdPnd:\t0+$/m.test(readFileSync(`/proc/${editor.child.pid}/status`, 'utf8')));
+  thaw();
+  await editor.ended;
+  await mount.stop();
+  expect([await consul.all(), changes()]).toEqual([{ key: 'old\n' }, ['cas key', 'cas key']]);
 });
 
 test.for(['yes', 'no'])('a save that fails in vim with backupcopy=%s leaves the key alone', async (mode) => {

@@ -77,7 +77,7 @@ async function expectWholeValues({ consul, proxy }) {
   const describe = (key) => `${key} (${Object.keys(WAYS)[/-(\d+)\//.exec(key.slice(consul.prefix.length))[1]]})`;
   for (const { Verb, Key, Value = '', Flags } of proxy.requests.flatMap(consulWrites)) {
     const value = Buffer.from(Value, 'base64').toString();
-    if (Key.endsWith('/k')) expect([Verb, value === NEW, Flags], describe(Key)).toEqual(['cas', true, 42]);
+    if (Key.endsWith('/k')) expect([Verb, [OLD, NEW].includes(value), Flags], describe(Key)).toEqual(['cas', true, 42]);
     // A temporary file or a backup that was left behind whole is stored, as a disk would keep it.
     else if (Verb === 'cas') expect([OLD, NEW].includes(value), describe(Key)).toBe(true);
   }

@@ -54,9 +54,14 @@ async function removeStored(
   const { thread } = call.caller;
   const process = processOf(thread);
   let intent: Intent = options.scratch === 'none' ? 'remove' : intentOf(process, key, reads.hasRead(thread));
-  // When a save fails, vim removes the file and renames its backup to the name. The key should outlive that.
-  if (intent === 'unknown' && scratchFiles.hasFreshCopy(key, entry))
-    intent = process && recreatesAfterBackup(process) ? 'replace' : 'either';
+  if (intent === 'unknown') {
+    // When a save fails or is interrupted, vim removes the file and renames its backup to the name.
+    const isEditor = process !== undefined && recreatesAfterBackup(process);
+    if (isEditor) scratchFiles.adoptBackups(key, entry);
+    const copy = scratchFiles.freshCopyOf(key);
+    if (copy && isEditor) intent = 'replace';
+    else if (copy?.version === entry.version) intent = 'either';
+  }
   if (within !== undefined) intent = 'either';
 
   if (intent === 'remove' || intent === 'unknown') {

@@ -134,18 +134,12 @@ export class ScratchFiles {
     }
   }
 
-  /** Whether an editor has just set this very version aside, so that its save has not got through. */
-  hasFreshCopy(key: string, { version }: Entry): boolean {
+  /** The version of `key` that an editor has just set aside, if it has. */
+  freshCopyOf(key: string): Scratch['serves'] {
     const since = performance.now() - this.#parts.options.timeout - HOLD;
-    return this.#parts.files
-      .below(key)
-      .some(
-        ({ scratch }) =>
-          scratch?.kind === 'copy' &&
-          scratch.serves?.key === key &&
-          scratch.serves.version === version &&
-          scratch.createdAt > since,
-      );
+    const isFreshCopy = ({ scratch }: File): boolean =>
+      scratch?.kind === 'copy' && scratch.serves?.key === key && scratch.createdAt > since;
+    return this.#parts.files.below(key).findLast(isFreshCopy)?.scratch?.serves;
   }
 
   /** No caller waits for the result, so a failure goes to the journal. */
