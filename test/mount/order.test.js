@@ -64,7 +64,9 @@ test('opening and closing a file does not publish what another handle has half w
   const mount = await consul.mount();
   const writer = await openFile(mount.path('k'), 'w');
   await writer.write('half');
-  await mount.sh('touch k; sync k; : 1<> k');
+  const other = await openFile(mount.path('k'), 'r+');
+  await other.sync();
+  await other.close();
   expect([await consul.get('k'), await mount.read('k')]).toEqual(['old', 'old']);
 });
 
