@@ -268,13 +268,14 @@ testOf('inodes')(
     const { consul, proxy, mount } = await mountWatched({});
     answerLate(proxy, 100);
     const disk = tempDir();
-    const ended = [];
+    const [ended, everyActor] = [[], []];
     let count = 0;
     let { seed } = runs(1);
     const firstSeed = seed;
 
     const lanes = Array.from({ length: LANES }, async () => {
       const actors = [startActor(), startActor(), startActor()];
+      everyActor.push(...actors);
       const property = fc.asyncProperty(steps, async (sequence) => {
         const dir = `${randomUUID()}/`;
         const run = new Run(
@@ -301,7 +302,8 @@ testOf('inodes')(
     const failure = (await Promise.allSettled(lanes)).find(({ status }) => status === 'rejected');
     if (failure) throw failure.reason;
 
-    // Stopping stores what is still held back.
+    // Stopping stores what is still held back, but for a rename to a backup name by a program that may yet save.
+    await Promise.all(everyActor.map((one) => one.stop()));
     const { code, stderr } = await mount.stop();
     expect([code, stderr.match(/.* error (?!.*errno=EEXIST).*/g)]).toEqual([0, null]);
     for (const { root, store, sequence } of ended) {
