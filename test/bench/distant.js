@@ -13,14 +13,18 @@ export default async function distant() {
   async function compare(title, shape, rounds, work) {
     const tree = { ...(await consul.tree(1000, shape)), address: proxy.address };
     const requests = { consulfs: 0, kvfs: 0 };
-    const { consulfs, kvfs } = await alternate(MOUNTERS, rounds, async (mounter, name) => {
-      proxy.requests.length = 0;
-      const mounted = await mounter(tree);
-      const ms = await timed(() => work(mounted));
-      requests[name] = Math.max(requests[name], proxy.requests.length);
-      await unmount(mounted);
-      return ms;
-    });
+    const { consulfs, kvfs } = await alternate(
+      { consulfs: MOUNTERS.consulfs, kvfs: MOUNTERS.kvfs },
+      rounds,
+      async (mounter, name) => {
+        proxy.requests.length = 0;
+        const mounted = await mounter(tree);
+        const ms = await timed(() => work(mounted));
+        requests[name] = Math.max(requests[name], proxy.requests.length);
+        await unmount(mounted);
+        return ms;
+      },
+    );
     rows.push([title, time(consulfs), time(kvfs), ratio(consulfs, kvfs), requests.consulfs, requests.kvfs]);
   }
 

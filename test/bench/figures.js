@@ -17,7 +17,7 @@ export function printTable(head, rows) {
 /** Measures the subjects in turn, so that a slow spell of the machine falls on all. Gives each one's median. */
 export async function alternate(subjects, rounds, measure) {
   const samples = Object.fromEntries(Object.keys(subjects).map((name) => [name, []]));
-  for (let round = 0; round < rounds; round++) {
+  for (let round = 0; round < Math.min(rounds, process.env.BENCH_ROUNDS ?? rounds); round++) {
     for (const [name, subject] of Object.entries(subjects)) samples[name].push(await measure(subject, name));
   }
   return Object.fromEntries(Object.entries(samples).map(([name, all]) => [name, median(all)]));

@@ -3,8 +3,6 @@ import { output } from '../support/processes.js';
 import { alternate, megabytes, printTable, ratio, time, timed } from './figures.js';
 import { grep, memoryOf, MOUNTERS, stopAll, unmount, useConsul } from './subjects.js';
 
-const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 3);
-
 async function list({ dir }, count) {
   const found = Number(await output('sh', ['-c', 'ls -lR "$0" | grep -c "^-.* 200 "', dir]));
   if (found !== count) throw new Error(`ls found ${found} values of ${count}`);
@@ -22,7 +20,7 @@ export default async function growth() {
         many: [MOUNTERS.kvfs, 100_000],
         ...(work === grep && { fuseNative: [MOUNTERS.fuseNative, 100_000] }),
       };
-      const { few, many, fuseNative } = await alternate(subjects, ROUNDS, async ([mounter, count], name) => {
+      const { few, many, fuseNative } = await alternate(subjects, 3, async ([mounter, count], name) => {
         const mounted = await mounter(trees[count]);
         const ms = await timed(() => work(mounted, count));
         if (name === 'many') peak = Math.max(peak, memoryOf(mounted).peak);
