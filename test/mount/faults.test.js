@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { workUnderFaults } from '../support/fault-run.js';
 import { openFile, outcome, proxyTo, useConsul } from '../support/fixtures.js';
 import { kvfs } from '../support/kvfs.js';
+import { until } from '../support/processes.js';
 import { runs } from '../support/property.js';
 import { consulWrites, FAULTS } from '../support/proxy.js';
 
@@ -67,8 +68,11 @@ test.for([
   ['cut body', 'EIO'],
 ])('an outage of the kind "%s" is %s, and the mount recovers', async ([fault, errno]) => {
   const { proxy, mount } = await mountThroughProxy({ 'dir/key': 'x' }, ['--timeout', '500ms']);
+  await until(async () => (await mount.status()).cache.watched);
   proxy.fault = () => fault;
   proxy.cutConnections();
+  // Until kvfs has noticed, it may send a request on a connection that is cut, which is an outage of another kind.
+  await until(() => mount.stderr.includes('lost the store'));
   expect(await outcome(mount.read('dir/key'))).toBe(errno);
   expect(await outcome(fs.readdir(mount.dir))).toBe(errno);
   expect(await outcome(fs.writeFile(mount.path('new'), 'y'))).toBe(errno);
