@@ -1,6 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { Agent, type AgentOptions } from 'node:http';
 import { Agent as TlsAgent } from 'node:https';
+import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type { Log } from '../../base/log.js';
@@ -66,7 +67,9 @@ export class Pool {
     const dial = async (options: ConnectionOptions & Target): Promise<Duplex> => {
       const target = secure || proxy.kind === 'socks' ? { host: options.host, port: options.port } : undefined;
       const socket = await dialProxy(proxy, target, this.#currentTls(), this.#closing.signal);
-      return (secure ? connectTls({ ...options, socket }) : socket).setTimeout(KEEP.timeout ?? 0);
+      return (secure ? connectTls({ ...options, socket: stillConnecting(socket) }) : socket).setTimeout(
+        KEEP.timeout ?? 0,
+      );
     };
     return Object.assign(agent, {
       createConnection(options: ConnectionOptions & Target, done: (error: unknown, socket?: Duplex) => void): void {
@@ -74,4 +77,13 @@ export class Pool {
       },
     });
   }
+}
+
+/**
+ * TLS shakes hands at once on an open socket. Later releases of Node 22 drop a socket that has unread bytes when its
+ * request gets it, which the server's quick answer would be. So the handshake waits for the next turn of the loop.
+ */
+function stillConnecting(socket: Socket): Socket {
+  setImmediate(() => Object.assign(socket, { connecting: false }).emit('connect'));
+  return Object.assign(socket, { connecting: true });
 }
