@@ -8,13 +8,17 @@ import { changedPaths, takeSnapshot } from './snapshot.js';
 export interface FollowOptions {
   timeout: number;
   /** How often a store without a watch is read, in ms. */
-  interval: number;
+  interval?: number;
   values: boolean;
   log: Log;
   /** Gives the files that an earlier run left, if any. */
   earlier?: () => Folder | undefined;
   /** Gets the first snapshot, and each that differs. If it throws, the same change is offered again. */
   apply: (root: Folder, changed: string[], isFirst: boolean) => Promise<void> | void;
+  /** Hears that the snapshot is known to be current. */
+  confirmed?: () => void;
+  /** Hears of each failed attempt of `follow`. */
+  failed?: (error: unknown) => void;
 }
 
 /** Even with a watch, all is checked this often, in ms. */
@@ -64,6 +68,7 @@ export class Follower {
     const changed = changedPaths(this.#root, root);
     if (changed.length > 0 || !this.#root) await apply(root, changed, !this.#root);
     this.#root = root;
+    this.#options.confirmed?.();
   }
 
   /** Updates until `signal` is aborted. It never rejects. */
@@ -74,7 +79,10 @@ export class Follower {
     const stopWatching = this.#store.watch?.('', (event) => {
       const wasWatched = watched;
       watched = event.error === undefined;
-      if (wasWatched === watched && !('changed' in event && event.changed)) return;
+      if (wasWatched === watched && !('changed' in event && event.changed)) {
+        if (watched && !isDue && !this.failure) this.#options.confirmed?.();
+        return;
+      }
       isDue = true;
       wake();
     });
@@ -82,7 +90,7 @@ export class Follower {
 
     for (let took = 0; !signal.aborted;) {
       const pause =
-        watched && !this.failure ? THOROUGH_EVERY : Math.max(this.#options.interval, SHORTEST_INTERVAL, took);
+        watched && !this.failure ? THOROUGH_EVERY : Math.max(this.#options.interval ?? 1000, SHORTEST_INTERVAL, took);
       let timer: NodeJS.Timeout | undefined;
       if (!isDue) await new Promise<void>((resolve) => (timer = setTimeout((wake = resolve), pause)));
       clearTimeout(timer);
@@ -104,6 +112,7 @@ export class Follower {
       if (!this.failure && !signal.aborted)
         log.warn('cannot get up to date, and will keep trying', { cause: describeError(error) });
       this.failure = error;
+      this.#options.failed?.(error);
     }
   }
 }
