@@ -82,7 +82,7 @@ export const COMMANDS: Record<string, Command> = {
     operand: 'path',
     isOptional: true,
     takes: 'directory',
-    describe: 'Check the mount that holds a path, or list all mounts',
+    describe: 'Check the mount or synced directory that holds a path, or list all mounts',
     elsewhere: ['ls', 'list', 'mounts', 'info', 'health'],
     groups: { Status: { json: OTHER_OPTIONS.json } },
     examples: [
@@ -108,7 +108,7 @@ export const COMMANDS: Record<string, Command> = {
     describe: 'Keep real files up to date, without FUSE or privilege',
     elsewhere: ['copy', 'cp', 'export', 'watch', 'pull'],
     groups: {
-      Sync: { once: OTHER_OPTIONS.once },
+      Sync: { once: OTHER_OPTIONS.once, daemon: MOUNT_OPTIONS.daemon, staleIfError: MOUNT_OPTIONS.staleIfError },
       Keys: KEY_OPTIONS,
       Files: FILE_OPTIONS,
       ...connection(DYNAMIC_OPTIONS),

@@ -49,6 +49,8 @@ export const FILE_OPTIONS = {
   onChange: text('A shell command to run after changes. Their paths are on its stdin, each ended by a NUL', {
     elsewhere: ['exec', 'command', 'hook', 'reload'],
   }),
+  onChangeAtStart: toggle('Also run --on-change at start, once files can be read'),
+  onChangeTimeout: duration('End an --on-change command that runs for longer. Default: 0, no limit', '0', '24h'),
   metricsAddress: value(
     'Serve /healthz, /readyz and /metrics at HOST:PORT',
     'HOST:PORT, such as 127.0.0.1:9180',
