@@ -4,6 +4,7 @@ import { FsError } from './errno.js';
 import type { Handle } from './files/handle.js';
 import type { Lock } from './files/locks.js';
 import type { Parts } from './parts.js';
+import type { Creation } from './scratch/patterns.js';
 import type { Stat } from './stat.js';
 import { storeWhatWaits } from './stopping.js';
 
@@ -56,6 +57,12 @@ export class OpenFiles {
   /** It never fails. */
   release(handle: Handle): Promise<void> | undefined {
     return this.#parts.ending.release(handle);
+  }
+
+  /** For a driver that learns the flags of a creation only after it has created the file. */
+  completeCreation(handle: Handle, creation: Creation, caller: Caller): Promise<void> {
+    const { opening, waits } = this.#parts;
+    return waits.serve(caller, (call) => opening.judgeAgain(handle, creation, call));
   }
 
   /** Lets a second handle of a file carry on the save that the first has begun. */

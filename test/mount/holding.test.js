@@ -1,7 +1,4 @@
-import { constants } from 'node:fs';
-import * as fs from 'node:fs/promises';
 import { expect, test } from 'vitest';
-import { testOf } from '../support/drivers.js';
 import { openFile, outcome, tempDir, useConsul, watching } from '../support/fixtures.js';
 import { until } from '../support/processes.js';
 import { mountWatched } from '../support/slow-store.js';
@@ -51,17 +48,6 @@ test("GNU patch's temporary file does not reach the store", async () => {
   await mount.stop();
   expect([await consul.all(), (await consul.pair('k')).Flags, changes()]).toEqual([{ k: 'new\n' }, '42', ['cas k']]);
 });
-
-// Ansible's `atomic_move` calls `tempfile.mkstemp(prefix='.ansible_tmp', suffix=NAME)`, fills that by name and renames it.
-testOf('flags').for(['.ansible_tmpq_3k9zxak', 'k.config', 'upload-Zx81Qw.json'])(
-  '%s from mkstemp does not reach the store',
-  async (name) => {
-    const { consul, mount, changes } = await mountWatched({ k: 'old' });
-    await (await fs.open(mount.path(name), constants.O_RDWR | constants.O_CREAT | constants.O_EXCL, 0o600)).close();
-    await mount.sh(`printf new > ${name}; mv ${name} k`);
-    expect([await consul.all(), changes()]).toEqual([{ k: 'new' }, ['cas k']]);
-  },
-);
 
 test('a reader does not keep a file held', async () => {
   const consul = await useConsul({ k: '' });

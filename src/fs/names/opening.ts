@@ -98,12 +98,10 @@ export class Opening {
       if (mask) return this.#begin(key, mask.entry, flags, opener, call);
 
       const name = scratchFiles.nameOf(key, creation);
-      const find = (other: string): Promise<Entry | undefined> =>
-        files.get(other)?.isLocal ? view.get(other, call) : view.stored(other, call, true);
       const permission = name ? undefined : this.#checkWrite(key, call);
       const [entry, scratch] = await Promise.all([
         view.stored(key, { ...call, maxAge: JUST_NOW }, name !== undefined),
-        name && scratchFiles.judge(name, creation, opener, find),
+        name && scratchFiles.judge(name, creation, opener, (other) => this.#sibling(other, call)),
       ]);
       if (entry && flags & O_EXCL) return exists();
       if (entry && !opensForWriting(flags)) return this.#show(key, entry, flags, call);
@@ -124,6 +122,19 @@ export class Opening {
     });
   }
 
+  /** Holds a file that was just created and is still empty, if the whole of its `creation` is evidence for that. */
+  judgeAgain({ file, opener }: Handle, creation: Creation, call: FsCall): Promise<void> {
+    const { files, scratchFiles } = this.#parts;
+    return files.inTurn([file], call, async () => {
+      const { state } = file;
+      // A file that replaces a key, or takes the place of one, is a save under that name.
+      if (state.kind !== 'edited' || state.entry || state.formerly || state.draft.isWritten) return;
+      const name = scratchFiles.nameOf(file.key, creation);
+      const scratch = name && (await scratchFiles.judge(name, creation, opener, (key) => this.#sibling(key, call)));
+      if (scratch) file.hold(scratch, scratchFiles.allocate(EMPTY));
+    });
+  }
+
   /** Only emacs's lock is a symlink that kvfs can hold. */
   link(key: string, target: string, call: FsCall): Promise<void> {
     const { view, files, scratchFiles, directories } = this.#parts;
@@ -133,6 +144,11 @@ export class Opening {
       this.#hold(key, { kind: 'link', createdAt: performance.now() }, Buffer.from(target), call, () => {});
       directories.keep(dirOf(key));
     });
+  }
+
+  #sibling(key: string, call: FsCall): Promise<Entry | undefined> {
+    const { view, files } = this.#parts;
+    return files.get(key)?.isLocal ? view.get(key, call) : view.stored(key, call, true);
   }
 
   /** Asks at once, and gives a function that throws the refusal. */

@@ -2,6 +2,8 @@ import { constants } from 'node:fs';
 import { dirOf } from '../../store/keys.js';
 import type { Scratch } from '../files/state.js';
 
+const { O_EXCL, O_RDWR } = constants;
+
 /**
  * What it takes to hold a name back.
  * - `nothing`: nobody gives a key such a name.
@@ -15,9 +17,14 @@ type Evidence = 'nothing' | 'exclusive' | 'sibling' | 'either';
 export interface Creation {
   readonly flags: number;
   readonly mode: number;
+  /** The driver has yet to learn whether the file is opened for reading too. */
+  readonly isPartial?: boolean;
 }
 
-/** `served` is the file that the scratch file serves, and `random` the part that a generator made. */
+/**
+ * `served` is the file that the scratch file serves. `random` is a part that a generator made, or that a person typed:
+ * a pattern has it only if the rest of the name says too little.
+ */
 const PATTERNS: [Scratch['kind'], Evidence, RegExp][] = [
   ['swap', 'nothing', /^\.(?<served>.+)\.(?:sw[a-px]|swpx|kate-swp)$/s], // vim, nano, Kate
   ['swap', 'nothing', /^\.sw[a-px]$/],
@@ -30,16 +37,20 @@ const PATTERNS: [Scratch['kind'], Evidence, RegExp][] = [
   ['temporary', 'sibling', /^\.?(?<served>.+?)\.(?:tmp|temp|vsctmp|crswap)$/s],
   ['temporary', 'either', /^\.?(?<served>.+?)\.te?mp(?:[.-]?[\w-]*\d[\w-]*|[.-](?<random>[\w.-]+))$/s],
   ['temporary', 'exclusive', /^\.ansible_tmp\w{8}(?<served>.+)$/s],
-  ['temporary', 'exclusive', /^(?:sed|XX|\.tmp|\.goutputstream-)(?<random>[A-Za-z0-9]{6})$/], // sed, perl, Rust, GLib
+  ['temporary', 'exclusive', /^(?:sed|XX|\.tmp|\.goutputstream-)[A-Za-z0-9]{6}$/], // sed, perl, Rust, GLib
   ['temporary', 'exclusive', /^tmp(?:\.[A-Za-z0-9]{10}|[a-z0-9_]{8}|[A-Za-z0-9]{6})$/], // mktemp, Python, emacs
+  ['temporary', 'exclusive', /^(?<served>.+)\.o[A-Za-z0-9]{6}$/s], // patch
   ['temporary', 'exclusive', /^\.(?<served>.+)\.(?<random>[A-Za-z0-9]{6})$/s], // rsync
-  ['temporary', 'exclusive', /^(?<served>.+)\.(?<random>o?[A-Za-z0-9]{6})$/s], // mktemp NAME.XXXXXX, patch
-  ['temporary', 'either', /^(?<served>.+)\.(?!(?:19|20)\d\d[01]\d[0-3]\d)\d{8,10}$/s], // write-file-atomic, but no date
+  ['temporary', 'exclusive', /^(?<served>.+)\.(?<random>[A-Za-z0-9]{6})$/s], // mktemp NAME.XXXXXX, GLib
+  ['temporary', 'either', /^(?<served>.+)\.(?!(?:19|20)\d\d[01]\d[0-3]\d$)\d{7,10}$/s], // write-file-atomic, but no date
   ['temporary', 'exclusive', /^\.(?<served>.+?)\d{8,}$/s], // Go's os.CreateTemp
   ['temporary', 'exclusive', /^(?:4913|5036|5159)$/], // vim's test of whether it may create files
 ];
 
-/** Such as `config`, `sha256`, `apiKey`, `node01`, `PUBLIC` and `202612`: what people type, and generators rarely make. */
+/**
+ * What people type, such as `config`, `sha256`, `apiKey`, `node01`, `PUBLIC` and `202612`. One in twelve of `mkstemp`'s
+ * names looks like this too, so it decides only for a file that is created in a way that no known generator has.
+ */
 const WORD = /^(?:[A-Za-z][a-z]+(?:[A-Z][a-z]{2,}|[A-Z]{2,3}|Id)?\d*|[A-Z]+\d*|v?\d+)$/;
 
 export interface ScratchName {
@@ -67,20 +78,26 @@ export function scratchNameOf(key: string, creation?: Creation): ScratchName | u
     return { kind, needs, random, serves: served === undefined ? undefined : dir + served };
   }
   // `mkstemp` takes any template.
-  const isGenerated = creation && isMkstemp(creation) && name.match(/[A-Za-z0-9]{6,}/g)?.some((run) => !WORD.test(run));
-  return isGenerated ? { kind: 'temporary', needs: 'exclusive', random: undefined, serves: undefined } : undefined;
+  if (!creation || !isMkstemp(creation)) return undefined;
+  return { kind: 'temporary', needs: 'exclusive', random: undefined, serves: undefined };
 }
 
 /** Whether the way that a name is created is evidence enough. `cp` and `tar` create exclusively too. */
-export function isEvident({ needs, random }: ScratchName, creation: Creation | undefined): boolean {
+export function isEvident({ kind, needs, random }: ScratchName, creation: Creation | undefined): boolean {
   if (needs === 'nothing') return true;
-  if (needs === 'sibling' || !creation || !(creation.flags & constants.O_EXCL)) return false;
-  return random === undefined || isMkstemp(creation) || !WORD.test(random);
+  if (!creation || !(creation.flags & O_EXCL)) return false;
+  if (needs === 'sibling') return kind === 'temporary' && isMkstemp(creation);
+  // Generators open for reading too, which programs that copy do not.
+  const isGenerated = (creation.flags & O_RDWR) !== 0 || (creation.isPartial === true && isPrivate(creation));
+  return random === undefined || isGenerated || !WORD.test(random);
 }
 
-function isMkstemp({ flags, mode }: Creation): boolean {
-  const wanted = constants.O_RDWR | constants.O_EXCL;
-  return (flags & wanted) === wanted && (mode & 0o077) === 0;
+function isMkstemp(creation: Creation): boolean {
+  return (creation.flags & (O_RDWR | O_EXCL)) === (O_RDWR | O_EXCL) && isPrivate(creation);
+}
+
+function isPrivate({ mode }: Creation): boolean {
+  return (mode & 0o077) === 0;
 }
 
 /** Whether `to` is a usual name for a backup of `from`. */

@@ -13,6 +13,11 @@ import { isHidden, OpenPaths } from './open-paths.js';
 /** In ms. libfuse hides an open file both to unlink it and just before it renames another file onto it. */
 const AFTER_HIDING = 500;
 
+interface Created {
+  readonly handle: Handle;
+  readonly mode: number;
+}
+
 /** Makes up for what libfuse's path API hides: which file an `fstat` means, how a file is created, and removals. */
 export class Names {
   readonly paths = new OpenPaths();
@@ -20,7 +25,7 @@ export class Names {
   readonly #dentries = new Dentries();
   readonly #secondTry = new SecondTry();
   /** Creations whose `open` has yet to come. */
-  readonly #unclaimed = new Map<string, Handle>();
+  readonly #unclaimed = new Map<string, Created>();
 
   constructor(fs: Filesystem) {
     this.#fs = fs;
@@ -46,17 +51,18 @@ export class Names {
 
   /** The binding's `create` drops the flags, so the kernel is left to fall back to `mknod` and `open`. */
   async create(path: string, mode: number): Promise<void> {
-    const flags = constants.O_WRONLY | constants.O_EXCL;
-    const handle = await this.#orLookAgain(path, 'EEXIST', this.#fs.create(path, { flags, mode }, NOBODY));
-    this.#unclaimed.set(path, handle);
+    const creation = { flags: constants.O_WRONLY | constants.O_EXCL, mode, isPartial: true };
+    const created = { handle: await this.#orLookAgain(path, 'EEXIST', this.#fs.create(path, creation, NOBODY)), mode };
+    this.#unclaimed.set(path, created);
     // A creation that no open follows is stored empty.
-    setTimeout(() => this.#claim(path, handle), HOLD).unref();
+    setTimeout(() => this.#claim(path, created), HOLD).unref();
   }
 
   async open(path: string, flags: number): Promise<Handle> {
     await this.paths.settle(path);
     const [hidden] = isHidden(path) ? this.paths.at(path) : [];
     const created = this.#unclaimed.get(path);
+    if (created && flags & constants.O_RDWR) await this.#complete(path, created, flags);
     const opening = hidden
       ? this.#fs.reopen(hidden, flags, NOBODY)
       : this.#fs.open(path, flags, NOBODY).catch((error: unknown) => {
@@ -66,7 +72,7 @@ export class Names {
         });
     const handle = await this.#orLookAgain(path, 'ENOENT', opening);
     this.paths.add(handle, path);
-    if (created && handle.writes) this.#fs.handles.handOver(created, handle);
+    if (created && handle.writes) this.#fs.handles.handOver(created.handle, handle);
     if (created) this.#claim(path, created);
     return handle;
   }
@@ -98,10 +104,21 @@ export class Names {
     });
   }
 
-  #claim(path: string, created: Handle): void {
+  /** Only the `open` shows that a file is created as `mkstemp` does it. The kernel keeps O_EXCL to itself. */
+  async #complete(path: string, { handle, mode }: Created, flags: number): Promise<void> {
+    const { handles } = this.#fs;
+    try {
+      await handles.completeCreation(handle, { flags: flags | constants.O_EXCL, mode }, NOBODY);
+    } catch (error) {
+      if (this.#unclaimed.delete(path)) await handles.retract(handle);
+      throw error;
+    }
+  }
+
+  #claim(path: string, created: Created): void {
     if (this.#unclaimed.get(path) !== created) return;
     this.#unclaimed.delete(path);
-    void this.#fs.handles.release(created);
+    void this.#fs.handles.release(created.handle);
   }
 
   /** The kernel chose the operation from what it remembers of the name. If that is out of date, it must look again. */
