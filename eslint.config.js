@@ -9,7 +9,7 @@ const LAYERS = {
   api: ['fuse', 'fs', 'store', 'base'],
   service: ['base'],
   edit: ['formats', 'store', 'base'],
-  sync: ['tree', 'base'],
+  sync: ['tree', 'store', 'base'],
   fuse: ['fs', 'tree', 'store', 'base'],
   fs: ['tree', 'store', 'base'],
   tree: ['store', 'base'],

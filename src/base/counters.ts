@@ -14,6 +14,11 @@ export interface Counters {
   errors: number;
   /** Switches of a `sync` directory. */
   syncs: number;
+  /** Attempts to bring a `sync` directory up to date that failed. */
+  syncFailures: number;
+  /** Runs of `--on-change`, counted as they start. */
+  hookRuns: number;
+  hookFailures: number;
 }
 
 export function createCounters(): Counters {
@@ -27,5 +32,8 @@ export function createCounters(): Counters {
     saveFailures: 0,
     errors: 0,
     syncs: 0,
+    syncFailures: 0,
+    hookRuns: 0,
+    hookFailures: 0,
   };
 }

@@ -1,13 +1,15 @@
 import { once } from 'node:events';
 import { appendFileSync, openSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
 import { DEFAULTS } from '../api/defaults.js';
 import { BACKENDS } from '../backends/registry.js';
 import { createCounters, type Counters } from '../base/counters.js';
 import { describeError, KvfsError, UsageError } from '../base/errors.js';
+import type { Expiries } from '../base/expiries.js';
 import { createLog, type Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
-import { askStarter, isDaemon, openSystemLog, tellStarter } from '../service/daemon.js';
+import { askStarter, isDaemon, openSystemLog, startDaemon, tellStarter } from '../service/daemon.js';
 import type { MetricsSource } from '../service/metrics.js';
 import { select } from '../store/selection.js';
 import type { KvStore } from '../store/store.js';
@@ -19,6 +21,7 @@ export type Runtime = Settings &
   Required<Pick<Settings, 'backend' | 'timeout' | 'maxValueSize'>> & {
     log: Log;
     counters: Counters;
+    expiries: Expiries;
     signal: AbortSignal;
   };
 
@@ -33,7 +36,16 @@ export function createRuntime({ settings, warnings, signal }: Invocation): Runti
     write: logWriter(settings.logFile),
   });
   for (const warning of warnings) log.warn(warning);
-  return { ...settings, backend, timeout, maxValueSize, log, counters: createCounters(), signal };
+  if (settings.onChangeAtStart && settings.onChange === undefined)
+    log.warn('--on-change-at-start has no command to run. Give one with --on-change');
+  return { ...settings, backend, timeout, maxValueSize, log, counters: createCounters(), expiries: {}, signal };
+}
+
+/** Runs the same command line as a daemon, with `descriptor` open, and gives the exit code for the starter. */
+export function runInBackground({ args, signal }: Invocation, descriptor?: number): Promise<number> {
+  const program = fileURLToPath(new URL('../../bin/kvfs.js', import.meta.url));
+  const ask = async (question: string): Promise<string> => (await import('./prompt.js')).askHidden(question, signal);
+  return startDaemon(program, args, ask, signal, descriptor);
 }
 
 function logWriter(path: string | undefined): (line: string) => void {
@@ -88,11 +100,11 @@ function assertDynamicShown({ dynamic = [], format, ...patterns }: Runtime): voi
 
 /** Starts the health and metrics endpoints, if they are asked for. They last as long as the process. */
 export async function startMetrics(
-  { metricsAddress, counters }: Runtime,
-  source: Omit<MetricsSource, 'counters'>,
+  { metricsAddress, counters, expiries }: Runtime,
+  source: Omit<MetricsSource, 'counters' | 'expiries'>,
 ): Promise<void> {
   if (metricsAddress)
-    await (await import('../service/metrics.js')).serveMetrics(metricsAddress, { ...source, counters });
+    await (await import('../service/metrics.js')).serveMetrics(metricsAddress, { ...source, counters, expiries });
 }
 
 export async function aborted(signal: AbortSignal): Promise<undefined> {

@@ -1,7 +1,16 @@
-import { spawn, type ChildProcess, type StdioOptions } from 'node:child_process';
-import { closeSync, openSync, readdirSync, readlinkSync } from 'node:fs';
+import type { Counters } from '../base/counters.js';
 import { describeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import { startRun, type HookRun } from './hook-run.js';
+
+export interface HookOptions {
+  /** A run that takes longer gets a warning, in ms. */
+  timeout: number;
+  /** A run that takes longer is ended, in ms. 0 is no limit. */
+  onChangeTimeout?: number;
+  log: Log;
+  counters: Counters;
+}
 
 /** In ms: the quiet that ends a burst, the longest that a burst delays a run, and the jitter that keeps replicas apart. */
 const DEBOUNCE = { quiet: 200, longest: 2000, jitter: 300 };
@@ -10,97 +19,86 @@ const DEBOUNCE = { quiet: 200, longest: 2000, jitter: 300 };
 export class ChangeHook {
   readonly #command: string;
   readonly #directory: string;
-  readonly #log: Log;
-  readonly #paths = new Set<string>();
-  #burstStartedAt = 0;
+  readonly #options: HookOptions;
+  /** What the next run is for. The first copy of an empty store asks for a run without paths. */
+  #pending: { paths: Set<string>; since: number } | undefined;
   #timer: NodeJS.Timeout | undefined;
-  #running: { child: ChildProcess; done: Promise<void> } | undefined;
+  #running: { run: HookRun; since: number } | undefined;
+  #latest = Promise.resolve(true);
   #closed = false;
 
-  constructor(command: string, directory: string, log: Log) {
+  constructor(command: string, directory: string, options: HookOptions) {
     this.#command = command;
     this.#directory = directory;
-    this.#log = log;
+    this.#options = options;
+  }
+
+  /** In ms, and 0 between runs. */
+  get runningFor(): number {
+    return this.#running ? performance.now() - this.#running.since : 0;
   }
 
   /** Takes paths relative to the directory. */
   changed(paths: readonly string[]): void {
-    if (this.#paths.size === 0) this.#burstStartedAt = performance.now();
-    for (const path of paths) this.#paths.add(path);
+    this.#pending ??= { paths: new Set(), since: performance.now() };
+    for (const path of paths) this.#pending.paths.add(path);
     this.#schedule();
+  }
+
+  /** Starts a run that is due without waiting for more changes, and says whether the latest run succeeds. */
+  runNow(): Promise<boolean> {
+    this.#schedule(0);
+    return this.#latest;
   }
 
   async close(): Promise<void> {
     this.#closed = true;
     clearTimeout(this.#timer);
-    const pid = this.#running?.child.pid;
-    if (pid === undefined) return;
-    // The hook leads a process group, so this reaches what it started too.
-    signalGroup(pid, 'SIGTERM');
-    const timer = setTimeout(() => signalGroup(pid, 'SIGKILL'), 2000);
-    await this.#running?.done;
-    clearTimeout(timer);
+    await this.#running?.run.stop();
   }
 
-  #schedule(): void {
+  #schedule(quiet = DEBOUNCE.quiet + Math.random() * DEBOUNCE.jitter): void {
     clearTimeout(this.#timer);
-    if (this.#running || this.#closed || this.#paths.size === 0) return;
-    const untilLongest = this.#burstStartedAt + DEBOUNCE.longest - performance.now();
-    const delay = Math.min(DEBOUNCE.quiet + Math.random() * DEBOUNCE.jitter, untilLongest);
-    if (delay > 0) this.#timer = setTimeout(() => this.#run(), delay);
-    else this.#run();
+    if (this.#running || this.#closed || !this.#pending) return;
+    const { paths, since } = this.#pending;
+    const delay = Math.min(quiet, since + DEBOUNCE.longest - performance.now());
+    if (delay > 0) this.#timer = setTimeout(() => this.#schedule(0), delay);
+    else this.#latest = this.#run(paths);
   }
 
-  #run(): void {
-    const input = [...this.#paths]
-      .sort()
-      .map((path) => `${path}\0`)
-      .join('');
-    this.#paths.clear();
-    const devNull = openSync('/dev/null', 'r');
-    const env = { ...process.env, KVFS_DIRECTORY: this.#directory };
-    const child = spawn('/bin/sh', ['-c', this.#command], { stdio: stdioWithoutFuse(devNull), env, detached: true });
-    closeSync(devNull);
-    // A hook need not read its input.
-    child.stdin?.on('error', () => {}).end(input);
-    const done = new Promise<string | undefined>((resolve) => {
-      child.on('error', (error) => resolve(describeError(error)));
-      child.on('exit', (code, signal) => resolve(code === 0 ? undefined : (signal ?? `status ${code}`)));
-    }).then((cause) => {
-      if (cause !== undefined && !this.#closed) this.#log.warn('the --on-change command failed', { cause });
-      this.#running = undefined;
-      this.#schedule();
-    });
-    this.#running = { child, done };
+  async #run(paths: ReadonlySet<string>): Promise<boolean> {
+    const { log, counters } = this.#options;
+    this.#pending = undefined;
+    counters.hookRuns++;
+    const input = [...paths].sort().map((path) => `${path}\0`);
+    const cause = await this.#supervise(input.join('')).catch(describeError);
+    this.#running = undefined;
+    if (cause !== undefined && !this.#closed) {
+      counters.hookFailures++;
+      log.warn('the --on-change command failed', { cause });
+    }
+    this.#schedule();
+    return cause === undefined;
   }
-}
 
-function signalGroup(leader: number, signal: NodeJS.Signals): void {
-  try {
-    process.kill(-leader, signal);
-  } catch {
-    // It has ended already.
-  }
-}
-
-/** libfuse leaves /dev/fuse open across exec. A child that held it would make the mount hang if kvfs were killed. */
-function stdioWithoutFuse(devNull: number): StdioOptions {
-  const stdio: ('pipe' | 'inherit' | 'ignore' | number)[] = ['pipe', 'inherit', 'inherit'];
-  for (const fd of openDescriptors().filter(isFuse)) {
-    while (stdio.length <= fd) stdio.push('ignore');
-    stdio[fd] = devNull;
-  }
-  return stdio;
-}
-
-function openDescriptors(): number[] {
-  return process.platform === 'linux' ? readdirSync('/proc/self/fd').map(Number) : [];
-}
-
-function isFuse(fd: number): boolean {
-  try {
-    return readlinkSync(`/proc/self/fd/${fd}`) === '/dev/fuse';
-  } catch {
-    return false;
+  /** Gives the cause of a failure. */
+  async #supervise(input: string): Promise<string | undefined> {
+    const { timeout, onChangeTimeout = 0, log } = this.#options;
+    const run = startRun(this.#command, this.#directory, input);
+    this.#running = { run, since: performance.now() };
+    let stopping: Promise<void> | undefined;
+    const warn = (): void =>
+      log.warn('the --on-change command still runs, and later runs wait for it. --on-change-timeout sets a limit', {
+        seconds: timeout / 1000,
+      });
+    const timers = [
+      setTimeout(() => stopping ?? warn(), timeout),
+      onChangeTimeout > 0 ? setTimeout(() => void (stopping = run.stop()), onChangeTimeout) : undefined,
+    ];
+    const cause = await run.ended;
+    timers.forEach(clearTimeout);
+    if (!stopping) return cause;
+    await stopping;
+    return `ended after ${onChangeTimeout / 1000}s, for --on-change-timeout`;
   }
 }

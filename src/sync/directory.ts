@@ -1,150 +1,190 @@
-import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import {
-  lstatSync,
-  mkdirSync,
-  readdirSync,
-  readlinkSync,
-  renameSync,
-  rmSync,
-  statSync,
-  symlinkSync,
-  unlinkSync,
-} from 'node:fs';
-import { createServer, type Server } from 'node:net';
-import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { existsSync, mkdirSync, readdirSync, renameSync, rmSync, symlinkSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { describeError, KvfsError, systemCode } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
 import type { Folder } from '../tree/folder.js';
 import { readEarlier } from './earlier.js';
-import { LIST_SUFFIX, removeGeneration, writeGeneration, type Generation, type Permissions } from './generation.js';
+import { flush } from './flush.js';
+import { writeGeneration, type Generation } from './generation.js';
+import { CURRENT, GENERATION, LIST_SUFFIX, liveGeneration, NEXT, randomName, targetOf } from './layout.js';
+import { arrangeLinks } from './links.js';
+import { lockDirectory, type Lock } from './lock.js';
+import { OldSets } from './old-sets.js';
+import type { Permissions } from './permissions.js';
+import { markConfirmed, markSource } from './source.js';
 
-/** The kubelet's name for it, which reloaders such as Viper's watch for. */
-const CURRENT = '..data';
-const GENERATION = /^\.\.kvfs-[0-9a-f]{12}$/;
-/** A reader may have followed the link just before a switch, so the old set stays for this long, in ms. */
-const GRACE = 1000;
+export interface DirectoryOptions {
+  permissions: Permissions;
+  /** From `sourceOf`. */
+  source: string;
+  log: Log;
+  /** Is called whenever the lock has been taken. */
+  locked: () => Promise<void>;
+}
 
 /**
  * A directory whose files all change at once. Each name in it is a symlink through `..data` into the current generation,
- * and one rename of `..data` switches them all.
+ * and one rename of `..data` switches them all. Its methods must not overlap.
  */
 export class SyncDirectory {
   readonly path: string;
-  readonly #permissions: Permissions;
-  readonly #log: Log;
-  #lock: Server | undefined;
-  #current: Generation | undefined;
-  #cleaning: Promise<void> = Promise.resolve();
+  /** The names that show someone else's file in place of a key. */
+  blocked: readonly string[] = [];
 
-  constructor(path: string, permissions: Permissions, log: Log) {
+  readonly #options: DirectoryOptions;
+  readonly #old: OldSets;
+  #lock: Lock | undefined;
+  #current: Generation | undefined;
+
+  constructor(path: string, options: DirectoryOptions) {
     this.path = path;
-    this.#permissions = permissions;
-    this.#log = log;
+    this.#options = options;
+    this.#old = new OldSets(options.log);
   }
 
   async open(): Promise<void> {
+    if (this.#lock) return;
     await this.#explained(async () => {
       mkdirSync(this.path, { recursive: true });
-      // A socket in the abstract namespace is a lock that no crash can leave behind.
-      const { dev, ino } = statSync(this.path);
-      this.#lock = createServer((socket) => socket.destroy())
-        .listen(`\0kvfs-sync-${dev}-${ino}`)
-        .unref();
-      await once(this.#lock, 'listening');
-
-      const live = this.#target(CURRENT);
+      const live = targetOf(join(this.path, CURRENT));
       if (live !== undefined && !GENERATION.test(live))
         throw new KvfsError(`its ${CURRENT} belongs to another program`);
+      await this.#holdLock();
+      // A run that was killed may not have flushed its last switch.
+      await flush(this.path);
       for (const name of readdirSync(this.path)) {
         const generation = name.slice(0, -LIST_SUFFIX.length);
-        if (name.endsWith(LIST_SUFFIX) && GENERATION.test(generation) && generation !== live)
-          this.#retire(generation, 0);
+        const path = join(this.path, generation);
+        if (name.endsWith(LIST_SUFFIX) && GENERATION.test(generation) && path !== this.live) this.#old.discard(path);
       }
+      await this.#old.clear();
     });
   }
 
-  /** Whether it holds a set of files, from this run or an earlier one. */
-  get isFilled(): boolean {
-    return this.#target(CURRENT) !== undefined;
+  /** The path of the set that readers get, from this run or an earlier one. */
+  get live(): string | undefined {
+    return liveGeneration(this.path);
   }
 
   /** The set that is there at start. One that cannot be read is no reason not to write a new one. */
   earlier(): Folder | undefined {
-    const live = this.#target(CURRENT);
+    const { live } = this;
     try {
-      return live === undefined ? undefined : readEarlier(join(this.path, live));
+      return live === undefined ? undefined : readEarlier(live);
     } catch (error) {
-      this.#log.warn('cannot read the earlier files', { path: this.path, cause: describeError(error) });
+      this.#options.log.warn('cannot read the earlier files', { path: this.path, cause: describeError(error) });
       return undefined;
     }
   }
 
-  async publish(root: Folder): Promise<void> {
-    const name = `..kvfs-${randomBytes(6).toString('hex')}`;
-    const names = new Set([...root.files.keys(), ...root.folders.keys()]);
-    await this.#explained(async () => {
-      const present = new Map(
-        readdirSync(this.path).map((other) => [other, this.#target(other) === `${CURRENT}/${other}`]),
-      );
-      const taken = [...names].find((wanted) => present.get(wanted) === false);
-      if (taken !== undefined) throw new KvfsError(`${quote(taken)} is in the way, and kvfs did not make it`);
+  /** Gives the set of an earlier run the links that a crash in the middle of a switch has left out. */
+  adopt(generation: string): Promise<void> {
+    return this.#explained(() => this.#link(readdirSync(generation)));
+  }
 
-      const replaced = this.#target(CURRENT);
-      const link = join(this.path, '..kvfs-next');
+  publish(root: Folder, confirmedAt: number): Promise<void> {
+    return this.#explained(async () => {
+      await this.#holdLock();
       try {
-        const generation = await writeGeneration(
-          join(this.path, name),
-          root,
-          this.#current,
-          this.#permissions,
-          this.#log,
-        );
-        rmSync(link, { force: true });
-        symlinkSync(name, link);
-        renameSync(link, join(this.path, CURRENT));
-        this.#current = generation;
+        await this.#switchTo(root, confirmedAt);
       } catch (error) {
-        this.#retire(name, 0);
-        throw error;
+        if (!isFull(error)) throw error;
+        // The set before the live one may have taken the room.
+        await this.#old.clear();
+        await this.#switchTo(root, confirmedAt);
       }
-      if (replaced !== undefined && GENERATION.test(replaced)) this.#retire(replaced, GRACE);
-      for (const wanted of names)
-        if (!present.has(wanted)) symlinkSync(`${CURRENT}/${wanted}`, join(this.path, wanted));
-      for (const [other, isOurs] of present) if (isOurs && !names.has(other)) unlinkSync(join(this.path, other));
     });
+  }
+
+  /** Puts back links that someone has removed. False if the set itself is gone, and must be published again. */
+  async tend(): Promise<boolean> {
+    const current = this.#current;
+    if (!current) return true;
+    if (this.live !== current.path || !existsSync(current.path)) return false;
+    await this.#explained(async () => {
+      await this.#holdLock();
+      this.#link(namesOf(current));
+    });
+    return true;
+  }
+
+  /** Notes on the volume that this run's set was current at `time`. */
+  confirm(time: number): void {
+    try {
+      if (this.#current) markConfirmed(this.#current.path, this.#options.source, time);
+    } catch {
+      // The next start then takes the set for older than it is.
+    }
   }
 
   /** The files stay. */
   async close(): Promise<void> {
-    await this.#cleaning;
-    this.#lock?.close();
+    await this.#old.clear();
+    this.#lock?.release();
   }
 
-  /** Where a symlink points: `''` for anything else, and `undefined` if nothing is there. */
-  #target(name: string): string | undefined {
-    const stats = lstatSync(join(this.path, name), { throwIfNoEntry: false });
-    return stats && (stats.isSymbolicLink() ? readlinkSync(join(this.path, name)) : '');
+  async #holdLock(): Promise<void> {
+    if (this.#lock?.isHeld()) return;
+    this.#lock?.release();
+    this.#lock = undefined;
+    this.#lock = await lockDirectory(this.path, this.#options.log);
+    await this.#options.locked();
   }
 
-  #retire(generation: string, delay: number): void {
-    const path = join(this.path, generation);
-    this.#cleaning = Promise.all([this.#cleaning, sleep(delay)])
-      .then(async () => {
-        if (!(await removeGeneration(path))) this.#log.warn('left files that kvfs did not make', { path });
-      })
-      .catch((error: unknown) => {
-        if (systemCode(error) !== 'ENOENT')
-          this.#log.warn('cannot remove old files', { path, cause: describeError(error) });
+  async #switchTo(root: Folder, confirmedAt: number): Promise<void> {
+    const spare = await this.#old.makeRoom();
+    const [path, next, livePath] = [join(this.path, randomName()), join(this.path, NEXT), this.live];
+    const replaced = this.#current ?? (livePath === undefined ? undefined : { path: livePath });
+    let generation: Generation;
+    try {
+      const made = await writeGeneration(path, root, { ...this.#options, live: replaced, spare });
+      const source = markSource(path, this.#options.source, confirmedAt);
+      rmSync(next, { force: true });
+      symlinkSync(basename(path), next);
+      // Otherwise the rename could reach the disk before the files that it leads to.
+      await flush(this.path, [...made.unflushed, source]);
+      renameSync(next, join(this.path, CURRENT));
+      this.#current = generation = made.generation;
+    } catch (error) {
+      this.#old.discard(path);
+      if (spare) this.#old.discard(spare.path);
+      throw error;
+    }
+    try {
+      this.#link(namesOf(generation));
+      await flush(this.path);
+    } finally {
+      if (spare) this.#old.discard(spare.path);
+      if (replaced) this.#old.retire(replaced, generation);
+    }
+  }
+
+  #link(names: readonly string[]): void {
+    const before = new Set(this.blocked);
+    this.blocked = arrangeLinks(this.path, new Set(names));
+    for (const name of this.blocked.filter((one) => !before.has(one)))
+      this.#options.log.warn('a file that kvfs did not make is in the way of a key. Remove it to get updates', {
+        path: join(this.path, name),
       });
   }
 
-  async #explained(work: () => Promise<void>): Promise<void> {
-    await work().catch((error: unknown) => {
-      const cause = systemCode(error) === 'EADDRINUSE' ? 'another kvfs sync is using it' : describeError(error);
-      throw new KvfsError(`cannot sync to ${quote(this.path)}: ${cause}. Fix that, or choose another directory.`);
-    });
+  async #explained(work: () => Promise<void> | void): Promise<void> {
+    try {
+      await work();
+    } catch (error) {
+      const step = isFull(error)
+        ? 'It needs room for the files that change, beside the old ones'
+        : 'Fix that, or choose another directory';
+      throw new KvfsError(`cannot sync to ${quote(this.path)}: ${describeError(error)}. ${step}.`);
+    }
   }
+}
+
+function namesOf({ written }: Generation): string[] {
+  return [...written.files.keys(), ...written.folders.keys()];
+}
+
+function isFull(error: unknown): boolean {
+  return systemCode(error) === 'ENOSPC';
 }

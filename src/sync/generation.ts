@@ -1,154 +1,123 @@
-import {
-  appendFileSync,
-  chmodSync,
-  closeSync,
-  fchmodSync,
-  fchownSync,
-  lchownSync,
-  linkSync,
-  lstatSync,
-  mkdirSync,
-  openSync,
-  readdirSync,
-  readFileSync,
-  rmdirSync,
-  rmSync,
-  unlinkSync,
-  writeFileSync,
-} from 'node:fs';
-import { join } from 'node:path';
-import { setImmediate as yieldToOthers } from 'node:timers/promises';
+import { linkSync, lstatSync, readFileSync, renameSync, type Stats } from 'node:fs';
 import { describeError, systemCode } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import type { Folder } from '../tree/folder.js';
-import { sameFile } from '../tree/snapshot.js';
+import type { File, Folder } from '../tree/folder.js';
+import { changedPaths, sameFile } from '../tree/snapshot.js';
+import { LIST_SUFFIX } from './layout.js';
+import { beginList, completeList } from './list.js';
+import { hasPermissions, makeDirectory, writeFile, type Permissions } from './permissions.js';
+import { takingTurns } from './turns.js';
+import { hasStamp, isUntouched, type Stamp, type Written } from './written.js';
 
-/**
- * A generation is one complete set of files in a directory of its own. Beside it, `NAME.files` lists what kvfs put there,
- * so that nothing else is ever deleted. The list is written first, and gets a final newline when the set is complete.
- */
+/** One complete set of files that this run has written. */
 export interface Generation {
   readonly path: string;
   readonly root: Folder;
-  readonly completedAt: number;
+  readonly written: Written;
 }
 
-export interface Permissions {
-  perm: number;
-  uid?: number;
-  gid?: number;
+/** What is left of an old generation: directories that equal those of the live one, by their relative path. */
+export interface Spare {
+  readonly path: string;
+  readonly folders: ReadonlyMap<string, Written>;
 }
 
-export const LIST_SUFFIX = '.files';
-/** Synchronous calls are many times faster here. Other work gets a turn after this many. */
-const TURN = 512;
+export interface Materials {
+  /** The live generation. Of one from an earlier run, only the path is known. */
+  live: (Partial<Generation> & { path: string }) | undefined;
+  spare: Spare | undefined;
+  permissions: Permissions;
+  log: Log;
+}
 
+/**
+ * Writes only the values that the volume lacks. A hard link keeps an unchanged file's mtime, and takes no room.
+ * `unflushed` is what a power cut could still lose.
+ */
 export async function writeGeneration(
   path: string,
   root: Folder,
-  previous: Generation | undefined,
-  permissions: Permissions,
-  log: Log,
-): Promise<Generation> {
-  let calls = 0;
-  const tooLong = (name: string, error: unknown): void => {
+  { live, spare, permissions, log }: Materials,
+): Promise<{ generation: Generation; unflushed: string[] }> {
+  const unflushed = [path + LIST_SUFFIX];
+  const turn = takingTurns();
+  const tooLong = (name: string, error: unknown): undefined => {
     if (systemCode(error) !== 'ENAMETOOLONG') throw error;
     log.warn('left out a key', { path: name, cause: describeError(error) });
   };
 
-  async function fill(relative: string, folder: Folder, before: Folder | undefined): Promise<void> {
-    makeDirectory(join(path, relative), permissions);
+  function linked(file: string): boolean {
+    return succeeds(() => linkSync(`${live?.path}/${file}`, `${path}/${file}`));
+  }
+
+  /** Takes over a file of an earlier run, which may not have flushed it. */
+  function inherit(file: string, { value }: File, directory: Stats): Stamp | undefined {
+    try {
+      const old = `${live?.path}/${file}`;
+      const stats = lstatSync(old);
+      const fits = stats.isFile() && stats.size === value.length && hasPermissions(stats, directory, permissions);
+      return fits && readFileSync(old).equals(value) && linked(file) ? { mtimeMs: stats.mtimeMs } : undefined;
+    } catch {
+      return undefined;
+    }
+  }
+
+  function create(file: string, entry: File, directory: Stats): Stamp {
+    const inherited = live && !live.written ? inherit(file, entry, directory) : undefined;
+    const stamp = inherited ?? { mtimeMs: writeFile(`${path}/${file}`, entry.value, permissions) };
+    unflushed.push(`${path}/${file}`);
+    return stamp;
+  }
+
+  /** Only a directory that needs no change is moved, so whoever still has it open never sees two sets mixed. */
+  function move(dir: string, folder: Folder, before: Folder | undefined): Written | undefined {
+    const [twin, from] = [spare?.folders.get(dir), `${spare?.path}/${dir}`];
+    if (!twin || changedPaths(before, folder, `${dir}/`).length > 0 || !isUntouched(from, twin)) return undefined;
+    return succeeds(() => renameSync(from, `${path}/${dir}`)) ? twin : undefined;
+  }
+
+  async function fill(dir: string, folder: Folder, before?: Folder, stamps?: Written): Promise<Written> {
+    const directory = makeDirectory(`${path}/${dir}`, permissions);
+    unflushed.push(`${path}/${dir}`);
+    const [files, folders] = [new Map<string, Stamp>(), new Map<string, Written>()];
     for (const [name, entry] of folder.files) {
-      const file = join(relative, name);
+      const [file, stamp] = [dir + name, stamps?.files.get(name)];
+      const isKept = stamp && sameFile(before?.files.get(name), entry) && hasStamp(`${live?.path}/${file}`, stamp);
       try {
-        const isLinked = previous && sameFile(before?.files.get(name), entry) && linkUnchanged(previous, file, path);
-        if (!isLinked) writeFile(join(path, file), entry.value, permissions);
+        files.set(name, isKept && linked(file) ? stamp : create(file, entry, directory));
       } catch (error) {
         tooLong(file, error);
       }
-      if (++calls % TURN === 0) await yieldToOthers();
+      const pause = turn();
+      if (pause) await pause;
     }
+    let count = files.size;
     for (const [name, below] of folder.folders) {
-      await fill(join(relative, name), below, before?.folders.get(name)).catch((error: unknown) =>
-        tooLong(join(relative, name), error),
-      );
+      const old = before?.folders.get(name);
+      const moved = move(dir + name, below, old);
+      if (moved) await turn(moved.count);
+      const written =
+        moved ??
+        (await fill(`${dir}${name}/`, below, old, stamps?.folders.get(name)).catch((error: unknown) =>
+          tooLong(dir + name, error),
+        ));
+      if (written) folders.set(name, written);
+      count += written?.count ?? 0;
     }
+    return { files, folders, count, mtimeMs: lstatSync(`${path}/${dir}`).mtimeMs };
   }
 
-  writeFileSync(path + LIST_SUFFIX, JSON.stringify(pathsOf(root, '')), { flag: 'wx', mode: 0o600 });
-  await fill('', root, previous?.root);
-  appendFileSync(path + LIST_SUFFIX, '\n');
-  return { path, root, completedAt: lstatSync(path + LIST_SUFFIX).mtimeMs };
+  beginList(path, root);
+  const written = await fill('', root, live?.root, live?.written);
+  completeList(path);
+  return { generation: { path, root, written }, unflushed };
 }
 
-/** The paths that kvfs put in a generation, and when it had written the last. */
-export function readList(path: string): { own: Set<string>; completedAt: number } {
-  const list = readFileSync(path + LIST_SUFFIX, 'utf8');
-  const completedAt = list.endsWith('\n') ? lstatSync(path + LIST_SUFFIX).mtimeMs : Infinity;
-  // A crash while the list was being written leaves it cut short, and no generation.
-  const exists = lstatSync(path, { throwIfNoEntry: false })?.isDirectory();
-  return { own: new Set(exists ? (JSON.parse(list) as string[]) : []), completedAt };
-}
-
-/** Removes what kvfs made. False if other files, or files that were changed since, are left there. */
-export async function removeGeneration(path: string): Promise<boolean> {
-  const { own, completedAt } = readList(path);
-  let calls = 0;
-
-  // Going by what is there, and not by the list, never follows a symlink that someone has planted.
-  async function empty(relative: string): Promise<boolean> {
-    let isEmpty = true;
-    for (const item of readdirSync(join(path, relative), { withFileTypes: true })) {
-      const name = join(relative, item.name);
-      if (!own.has(name)) isEmpty = false;
-      else if (item.isDirectory()) isEmpty = (await empty(name)) && isEmpty;
-      else if (item.isFile() && lstatSync(join(path, name)).mtimeMs <= completedAt) unlinkSync(join(path, name));
-      else isEmpty = false;
-      if (++calls % TURN === 0) await yieldToOthers();
-    }
-    if (isEmpty) rmdirSync(join(path, relative));
-    return isEmpty;
-  }
-
-  const exists = lstatSync(path, { throwIfNoEntry: false })?.isDirectory();
-  const isGone = !exists || (await empty(''));
-  rmSync(path + LIST_SUFFIX);
-  return isGone;
-}
-
-function pathsOf({ files, folders }: Folder, dir: string): string[] {
-  return [
-    ...[...files.keys()].map((name) => dir + name),
-    ...[...folders].flatMap(([name, below]) => [dir + name, ...pathsOf(below, `${dir}${name}/`)]),
-  ];
-}
-
-/** A hard link keeps an unchanged file's mtime, and takes no memory on a tmpfs. */
-function linkUnchanged(previous: Generation, file: string, into: string): boolean {
+function succeeds(shortcut: () => void): boolean {
   try {
-    const stats = lstatSync(join(previous.path, file));
-    if (!stats.isFile() || stats.mtimeMs > previous.completedAt) return false;
-    linkSync(join(previous.path, file), join(into, file));
+    shortcut();
     return true;
   } catch {
     return false;
   }
-}
-
-function writeFile(path: string, value: Buffer, { perm, uid = -1, gid = -1 }: Permissions): void {
-  const file = openSync(path, 'wx', 0o600);
-  try {
-    writeFileSync(file, value);
-    if (uid !== -1 || gid !== -1) fchownSync(file, uid, gid);
-    fchmodSync(file, perm);
-  } finally {
-    closeSync(file);
-  }
-}
-
-function makeDirectory(path: string, { perm, uid = -1, gid = -1 }: Permissions): void {
-  mkdirSync(path, 0o700);
-  if (uid !== -1 || gid !== -1) lchownSync(path, uid, gid);
-  // A Kubernetes volume with an fsGroup hands its group down through the setgid bit.
-  chmodSync(path, (lstatSync(path).mode & 0o2000) | 0o700 | perm | ((perm & 0o444) >> 2));
 }

@@ -32,6 +32,8 @@ test.for([
       (name) => `kvfs_${name}_total`,
     ),
     ...['saves', 'save_failures', 'errors', 'syncs'].map((name) => `kvfs_${name}_total`),
+    ...['sync_failures', 'hook_runs', 'hook_failures'].map((name) => `kvfs_${name}_total`),
     ...['kvfs_ready', 'kvfs_cache_bytes', 'process_resident_memory_bytes'],
+    ...(command === 'sync' ? ['kvfs_last_sync_timestamp_seconds', 'kvfs_sync_failing_keys'] : []),
   ]);
 });

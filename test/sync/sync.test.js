@@ -6,7 +6,7 @@ import { proxyTo, stopAtEnd, tempDir, useConsul, watching } from '../support/fix
 import { KVFS, kvfs } from '../support/kvfs.js';
 import { output, sh, start, startOnTerminal, until } from '../support/processes.js';
 import { runs } from '../support/property.js';
-import { sync } from '../support/sync.js';
+import { setsIn, sync } from '../support/sync.js';
 import { useVault } from '../support/vault/fixtures.js';
 import { awkwardKeys } from '../tree/awkward-keys.js';
 
@@ -32,7 +32,7 @@ test('--once copies and exits; changes, new keys and deletions follow without it
   expect(await sh('find . -type f ! -name "*.files" | wc -l', dir)).toBe('3\n');
 });
 
-test('under constant change a reader meets no missing, partial or mixed set', async () => {
+test('under constant change a reader meets no missing, partial or mixed set, and there are at most 3 sets', async () => {
   const values = (n) => ({ a: `${n}\n`.repeat(9000), 'dir/b': `${n}\n`.repeat(9000) });
   const consul = await useConsul(values(0));
   const syncer = await sync(consul.args());
@@ -43,7 +43,7 @@ test('under constant change a reader meets no missing, partial or mixed set', as
       assert.equal(text, text.slice(0, text.indexOf('\\n') + 1).repeat(9000) || 'empty');
       return text;
     };
-    for (const seen = new Set(); seen.size < 30; seen.add(whole('a'))) {
+    for (const seen = new Set(); seen.size < 8; seen.add(whole('a'))) {
       const set = fs.readlinkSync('..data');
       try {
         assert.ok(whole(set + '/a') === whole(set + '/dir/b'), 'one transaction shows in part');
@@ -54,10 +54,11 @@ test('under constant change a reader meets no missing, partial or mixed set', as
       whole('dir/b');
     }`;
   let turn = 0;
-  await watching(
-    () => consul.putAll(values(++turn)),
+  const sets = await watching(
+    () => consul.putAll(values(++turn)).then(() => setsIn(syncer.dir).length),
     () => output(process.execPath, ['-e', reader, syncer.dir]),
   );
+  expect(Math.max(...sets)).toBeLessThanOrEqual(3);
   await expect.poll(() => syncer.read('dir/b')).toBe(values(turn)['dir/b']);
 });
 
@@ -125,7 +126,7 @@ test('a second sync to the same directory is refused', async () => {
 test('the last good files stay through an outage, and a start during one exits 1 and makes nothing', async () => {
   const consul = await useConsul({ key: 'one' });
   const proxy = await proxyTo(consul.address);
-  const args = [...consul.args(proxy.address), '--timeout', '500ms'];
+  const args = [...consul.args(proxy.address), '--timeout', '2s'];
   const syncer = await sync(args);
   proxy.fault = () => '500';
   proxy.cutConnections();

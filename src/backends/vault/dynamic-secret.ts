@@ -66,6 +66,12 @@ export class DynamicSecret {
     return { ...issue.stored, attributes, expiresAt: 0 };
   }
 
+  /** When the latest issue ends, or has ended. */
+  get endsAt(): number | undefined {
+    const latest = this.#issues.at(-1);
+    return latest && endOf(latest);
+  }
+
   /** Vault revokes a lease with the token that made it, so a new token means a new issue. */
   tokenChanged(): void {
     if (this.#failure) this.#failure.retryAt = 0;

@@ -53,6 +53,14 @@ export class Session {
     return this.#client.label;
   }
 
+  /** When the token ends. That is not known of one that may not look itself up, or that an Agent renews unwatched. */
+  get endsAt(): number | undefined {
+    const token = this.#token;
+    if (!token || (token.isAgents && !this.#isWatching)) return undefined;
+    const { endsAt } = token.lease;
+    return endsAt === Infinity && !this.#logins && token.identity === undefined ? undefined : endsAt;
+  }
+
   isCurrent(token: Token): boolean {
     return token === this.#token;
   }
@@ -194,6 +202,7 @@ export class Session {
 
 function described(token: Token, { identity, seconds, isRenewable, isAgents }: Description, sentAt: number): Token {
   token.identity = identity;
+  token.isAgents = isAgents;
   token.lease.granted(seconds === Infinity ? 0 : Math.max(0.5, seconds), isRenewable && !isAgents, sentAt);
   return token;
 }

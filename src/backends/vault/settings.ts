@@ -1,4 +1,5 @@
 import { UsageError } from '../../base/errors.js';
+import type { Expiries } from '../../base/expiries.js';
 import type { FormatName } from '../../formats/load.js';
 import { parseAddress, type Address } from '../http/address.js';
 import type { ConnectionOptions } from '../http/client.js';
@@ -35,6 +36,10 @@ export interface VaultOptions extends ConnectionOptions {
   prefix?: string;
   /** Leave leases and the login's token alive on `close`. A function is asked then. */
   keepLeases?: boolean | (() => boolean);
+  /** Is told how to find out when the token and the dynamic secrets end. */
+  expiries?: Expiries;
+  /** Above 0 the caller can do without Vault for a while, so an outage does not fail `createVaultStore`. */
+  staleIfError?: number;
 }
 
 export interface VaultSettings {

@@ -4,6 +4,7 @@ import { quote } from '../../base/quote.js';
 import { loadFormat } from '../../formats/load.js';
 import type { Secret } from '../../formats/secret.js';
 import { callWithin } from '../../store/call.js';
+import { isOutage } from '../../store/errors.js';
 import { prefixToDir } from '../../store/keys.js';
 import type { KvStore } from '../../store/store.js';
 import { secretsAsFields } from './as-fields.js';
@@ -39,6 +40,13 @@ export async function createVaultStore(options: VaultOptions = {}): Promise<KvSt
   const shape = fileFormat ? (data: Secret) => data : withChains;
   const dynamic = new Map(requests.map(([path, request]) => [path, new DynamicSecret(session, request, shape, log)]));
   session.onNewToken = () => dynamic.forEach((secret) => secret.tokenChanged());
+  if (options.expiries) {
+    options.expiries.token = () => session.endsAt;
+    options.expiries.lease = () => {
+      const ends = [...dynamic.values()].flatMap(({ endsAt }) => endsAt ?? []);
+      return ends.length > 0 ? Math.min(...ends) : undefined;
+    };
+  }
 
   const engines = new Engines(session, options.kvVersion, log);
   const kv = new KvSecrets(session, engines, lazySize, log);
@@ -75,6 +83,7 @@ async function openSession(client: VaultClient, options: VaultOptions, log: Log)
     if (login?.askForCredential)
       await session.start({ ...callWithin(options.timeout ?? BACKGROUND_TIMEOUT), impatient: true });
   } catch (error) {
+    if (options.staleIfError && isOutage(error)) return session;
     if (!(error instanceof CredentialNeeded)) throw error;
     await login?.askForCredential?.();
     logins?.forgetRefusal();

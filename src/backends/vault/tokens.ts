@@ -16,6 +16,8 @@ export interface Token {
   /** Tells one token of an Agent from the next, where Vault says. */
   identity?: string;
   isAccepted?: boolean;
+  /** An Agent renews it. */
+  isAgents?: boolean;
 }
 
 /** What Vault says of the token that a request arrives with. */

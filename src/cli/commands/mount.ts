@@ -1,33 +1,31 @@
-import { fileURLToPath } from 'node:url';
 import { DEFAULTS } from '../../api/defaults.js';
 import { mountStack } from '../../api/mount.js';
 import { KvfsError } from '../../base/errors.js';
 import { descriptorOf } from '../../fuse/mount-table.js';
-import { announceReady, isDaemon, startDaemon } from '../../service/daemon.js';
+import { announceReady, isDaemon } from '../../service/daemon.js';
+import type { ChangeHook } from '../../service/hook.js';
 import type { Invocation } from '../commands.js';
-import { aborted, createRuntime, startMetrics, usingBackend, type Runtime } from '../runtime.js';
+import { aborted, createRuntime, runInBackground, startMetrics, usingBackend, type Runtime } from '../runtime.js';
 
 type Mounted = Awaited<ReturnType<typeof mountStack>>;
 
+interface Hooked {
+  hook: ChangeHook;
+  stop: () => Promise<void>;
+}
+
 export async function run(invocation: Invocation): Promise<number> {
-  const { operand, settings, args, signal } = invocation;
-  if (settings.daemon && !isDaemon) {
-    const program = fileURLToPath(new URL('../../../bin/kvfs.js', import.meta.url));
-    return startDaemon(
-      program,
-      args,
-      async (question) => (await import('../prompt.js')).askHidden(question, signal),
-      signal,
-      descriptorOf(operand),
-    );
-  }
+  const { operand, settings, signal } = invocation;
+  if (settings.daemon && !isDaemon) return runInBackground(invocation, descriptorOf(operand));
 
   const runtime = createRuntime(invocation);
   const { log, backend } = runtime;
   let mounted: Mounted | undefined;
+  let hooked: Hooked | undefined;
   await startMetrics(runtime, {
     isReady: async () => !signal.aborted && ((await mounted?.stack.health())?.ready ?? false),
     cacheBytes: () => mounted?.cache.status.bytes ?? 0,
+    hookRunningFor: () => hooked?.hook.runningFor,
   });
 
   return usingBackend(runtime, async (store) => {
@@ -35,11 +33,11 @@ export async function run(invocation: Invocation): Promise<number> {
     mounted = await mountStack(store, operand, runtime, runtime.counters);
     const { mount } = mounted;
     try {
-      const stopHook = await startHook(runtime, mounted);
+      hooked = await startHook(runtime, mounted);
       log.info('mounted', { backend, path: mount.path, driver: mount.driver });
       await announceReady();
       await Promise.race([mount.closed, aborted(signal)]);
-      await stopHook();
+      await hooked?.stop();
     } finally {
       await mount.unmount();
     }
@@ -50,32 +48,30 @@ export async function run(invocation: Invocation): Promise<number> {
 }
 
 /** The cache learns only that something changed. To name the paths, the hook follows the versions of all keys. */
-async function startHook(
-  { onChange, timeout, cacheTtl, log }: Runtime,
-  { mount, stack, cache }: Mounted,
-): Promise<() => Promise<void>> {
-  if (onChange === undefined) return () => Promise.resolve();
+async function startHook(runtime: Runtime, { mount, stack, cache }: Mounted): Promise<Hooked | undefined> {
+  const { onChange, onChangeAtStart, timeout, cacheTtl, log } = runtime;
+  if (onChange === undefined) return undefined;
   const [{ ChangeHook }, { Follower }] = await Promise.all([
     import('../../service/hook.js'),
     import('../../tree/follower.js'),
   ]);
-  const hook = new ChangeHook(onChange, mount.path, log);
+  const hook = new ChangeHook(onChange, mount.path, runtime);
   const follower = new Follower(stack.store, {
     timeout,
     interval: cacheTtl ?? DEFAULTS.cacheTtl,
     values: false,
     log,
     apply(_root, changed, isFirst) {
-      if (isFirst) return;
-      cache.doubt();
-      hook.changed(changed);
+      if (!isFirst) cache.doubt();
+      if (!isFirst || onChangeAtStart) hook.changed(changed);
     },
   });
   await follower.update();
   const stopping = new AbortController();
   void follower.follow(stopping.signal);
-  return () => {
+  const stop = (): Promise<void> => {
     stopping.abort();
     return hook.close();
   };
+  return { hook, stop };
 }

@@ -2,12 +2,14 @@ import type { Health } from '../../api/stack.js';
 import { quote } from '../../base/quote.js';
 import { kvfsMounts, mountHolding, resolveMountPoint } from '../../fuse/mount-table.js';
 import { probeMount, type Probe } from '../../fuse/probe.js';
+import { syncedDirectoryHolding } from '../../sync/status.js';
 import type { Invocation } from '../commands.js';
 import { describeFailedSaves, unsavedCopies, unsavedDirectory } from '../failed-saves.js';
 import { print } from '../print.js';
+import { examineSync } from '../sync-status.js';
 
 const CAUSES = {
-  unmounted: 'no kvfs is mounted there. "kvfs status" lists the mounts',
+  unmounted: 'no kvfs is mounted there, and none has synced to it. "kvfs status" lists the mounts',
   dead: 'its kvfs has ended. Mount again, or run "kvfs unmount"',
   hung: 'its kvfs does not answer',
   closed: 'this user may not read it',
@@ -22,7 +24,11 @@ interface Examined {
 
 export async function run({ operand, settings }: Invocation): Promise<number> {
   if (operand !== '') {
-    const { ready, line, report } = await examine((await mountHolding(operand)) ?? (await resolveMountPoint(operand)));
+    const mounted = await mountHolding(operand);
+    const synced = mounted === undefined ? syncedDirectoryHolding(operand) : undefined;
+    const { ready, line, report } = await (synced === undefined
+      ? examine(mounted ?? (await resolveMountPoint(operand)))
+      : examineSync(synced));
     await print(settings.json ? JSON.stringify(report, undefined, 2) : line);
     return ready ? 0 : 1;
   }

@@ -1,86 +1,98 @@
-import { resolve } from 'node:path';
-import { DEFAULTS } from '../../api/defaults.js';
 import { emptyError } from '../../api/emptiness.js';
-import { stackStore } from '../../api/stack.js';
+import { stackStore, type Stack } from '../../api/stack.js';
 import { KvfsError, UsageError } from '../../base/errors.js';
 import { quote } from '../../base/quote.js';
-import { announceReady } from '../../service/daemon.js';
-import { ChangeHook } from '../../service/hook.js';
-import { SyncDirectory } from '../../sync/directory.js';
+import { announceReady, isDaemon } from '../../service/daemon.js';
+import type { ChangeHook } from '../../service/hook.js';
 import { showingProgress } from '../../sync/progress.js';
-import { hasFiles, type Folder } from '../../tree/folder.js';
+import type { Publisher } from '../../sync/publisher.js';
+import { copyAfterOutage, copyOrServeEarlier } from '../../sync/start.js';
+import { hasFiles } from '../../tree/folder.js';
 import { Follower } from '../../tree/follower.js';
-import { changedPaths } from '../../tree/snapshot.js';
 import type { Invocation } from '../commands.js';
-import { aborted, createRuntime, startMetrics, usingBackend } from '../runtime.js';
+import { startPublishing } from '../publishing.js';
+import { aborted, createRuntime, runInBackground, usingBackend, type Runtime } from '../runtime.js';
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { operand, signal } = invocation;
+  const { operand, settings } = invocation;
+  const { once, daemon, onChange, onChangeAtStart } = settings;
+  if (once && daemon) throw new UsageError('--once leaves nothing for --daemon to run. Give only one.');
+  if (once && onChange !== undefined && !onChangeAtStart)
+    throw new UsageError(
+      '--once never sees a change, so --on-change would not run. Add --on-change-at-start, or give only one.',
+    );
+  if (daemon && !isDaemon) return runInBackground(invocation);
+
   const runtime = createRuntime(invocation);
-  const {
-    log,
-    counters,
-    timeout,
-    once,
-    onChange,
-    failIfEmpty,
-    uid,
-    gid,
-    perm = DEFAULTS.perm,
-    cacheTtl = DEFAULTS.cacheTtl,
-  } = runtime;
-  if (once && onChange !== undefined)
-    throw new UsageError('--once never sees a change, so --on-change would not run. Give only one.');
-  // The last good files stay through an outage, so the pod that reads them stays ready too.
-  await startMetrics(runtime, { isReady: () => Promise.resolve(counters.syncs > 0), cacheBytes: () => 0 });
+  const { publisher, hook } = await startPublishing(operand, runtime);
+  try {
+    return await usingBackend(runtime, (store) => syncFrom(stackStore(store, runtime), publisher, hook, runtime));
+  } finally {
+    await publisher.close();
+  }
+}
 
-  return usingBackend(runtime, async (backendStore) => {
-    const stack = stackStore(backendStore, runtime);
-    const directory = new SyncDirectory(resolve(operand), { perm, uid, gid }, log);
-    const hook = onChange === undefined ? undefined : new ChangeHook(onChange, directory.path, log);
-    let published: Folder | undefined;
-    const follower = new Follower(stack.store, {
-      timeout,
-      interval: cacheTtl,
-      values: true,
-      log,
-      earlier: () => directory.earlier(),
-      async apply(root) {
-        if (!hasFiles(root)) {
-          const explanation = await stack.explainEmpty();
-          if (failIfEmpty && !published) throw emptyError(explanation);
-          if (failIfEmpty) return log.warn('keeping the last good files, for --fail-if-empty', { cause: explanation });
-          log.warn(explanation);
-        }
-        const changed = changedPaths(published, root);
-        if (published && changed.length === 0) return log.info('the keys are back, as they were');
-        // After a restart the app has read the earlier files, and any of them may differ now.
-        const { isFilled } = directory;
-        await directory.publish(root);
-        published = root;
-        counters.syncs++;
-        log.info('synced', { path: directory.path, changed: changed.length });
-        if (isFilled) hook?.changed(changed);
-      },
-    });
-
+async function syncFrom(
+  stack: Stack,
+  publisher: Publisher,
+  hook: ChangeHook | undefined,
+  runtime: Runtime,
+): Promise<number> {
+  const { once, signal } = runtime;
+  const follower = followStore(stack, publisher, runtime);
+  const copy = async (): Promise<void> => {
     await stack.check();
-    await directory.open();
-    try {
-      const firstCopy = showingProgress(process.stderr, (progress) => follower.update(progress));
-      await Promise.race([firstCopy.catch(stack.rethrow), aborted(signal)]);
-      if (once && counters.syncs === 0) throw new KvfsError('interrupted before the copy was complete.');
-      const [failing] = follower.failing;
-      if (once && failing !== undefined)
-        throw new KvfsError(
-          `copied all that could be read, but not ${quote(failing)}. The log has each name and cause.`,
-        );
-      if (once || signal.aborted) return 0;
-      await announceReady();
-      await Promise.race([follower.follow(signal), aborted(signal)]);
-      return 0;
-    } finally {
-      await Promise.all([hook?.close(), directory.close()]);
-    }
+    if (signal.aborted) return;
+    await publisher.open();
+    await showingProgress(process.stderr, (progress) => follower.update(progress)).catch(stack.rethrow);
+  };
+  const unlessStopped = <T>(work: Promise<T>): Promise<T | undefined> => Promise.race([work, aborted(signal)]);
+
+  const isCopied = await unlessStopped(copyOrServeEarlier(copy, publisher, runtime));
+  try {
+    if (once) await finishOnce(publisher, hook, signal);
+    if (once || signal.aborted) return 0;
+    await announceReady();
+    if (!isCopied) await unlessStopped(copyAfterOutage(copy, publisher, runtime));
+    if (!signal.aborted) await unlessStopped(follower.follow(signal));
+    return 0;
+  } finally {
+    await hook?.close();
+  }
+}
+
+/** Gives the publisher each state of the store's tree. */
+function followStore(stack: Stack, publisher: Publisher, { timeout, cacheTtl, failIfEmpty, log }: Runtime): Follower {
+  const { directory, freshness } = publisher;
+  const follower = new Follower(stack.store, {
+    timeout,
+    interval: cacheTtl,
+    values: true,
+    log,
+    earlier: () => directory.earlier(),
+    confirmed: () => freshness.confirmed(),
+    failed: (error) => freshness.failed(error),
+    async apply(root) {
+      if (hasFiles(root)) return publisher.publish(root);
+      const explanation = await stack.explainEmpty();
+      if (!failIfEmpty) {
+        log.warn(explanation);
+        return publisher.publish(root);
+      }
+      if (!publisher.hasPublished) throw emptyError(explanation);
+      freshness.hold(explanation);
+      log.warn('keeping the last good files, for --fail-if-empty', { cause: explanation });
+    },
   });
+  publisher.unreadable = () => follower.failing;
+  return follower;
+}
+
+async function finishOnce(publisher: Publisher, hook: ChangeHook | undefined, signal: AbortSignal): Promise<void> {
+  if (publisher.freshness.confirmedAt === undefined) throw new KvfsError('interrupted before the copy was complete.');
+  const [failing] = publisher.failing;
+  if (failing !== undefined)
+    throw new KvfsError(`copied all that it could, but not ${quote(failing)}. The log has each name and cause.`);
+  if (hook && !(await Promise.race([hook.runNow(), aborted(signal)])))
+    throw new KvfsError('copied the files, but the --on-change command did not succeed.');
 }
