@@ -77,8 +77,8 @@ export function scratchNameOf(key: string, creation?: Creation): ScratchName | u
     const { served, random } = match.groups ?? {};
     return { kind, needs, random, serves: served === undefined ? undefined : dir + served };
   }
-  // `mkstemp` takes any template.
-  if (!creation || !isMkstemp(creation)) return undefined;
+  // `mkstemp` takes any template, and `mktemp` fills in as few as three characters.
+  if (!creation || !isMkstemp(creation) || !/\w{3}/.test(name)) return undefined;
   return { kind: 'temporary', needs: 'exclusive', random: undefined, serves: undefined };
 }
 
