@@ -1,7 +1,7 @@
 // The kernel never sends these requests, so they go to the driver through a device of the test's own.
 import { constants } from 'node:os';
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { createCounters } from '../../src/base/counters.ts';
 import { silentLog } from '../../src/base/log.ts';
 import { Filesystem } from '../../src/fs/filesystem.ts';
@@ -10,7 +10,7 @@ import { createMemoryStore } from '../../src/index.ts';
 import { CachedStore } from '../../src/store/cache/cache.ts';
 import { runs } from '../support/property.js';
 
-const { EINVAL, ENOSYS } = constants.errno;
+const { EINVAL, ENOSYS, ESTALE } = constants.errno;
 const words = (...values) => Buffer.from(Uint32Array.from(values).buffer);
 const body = (size, ...names) => Buffer.concat([Buffer.alloc(size), ...names.map((name) => Buffer.from(`${name}\0`))]);
 
@@ -28,7 +28,7 @@ const UNANSWERED = [2, 36, 42];
 
 function connect() {
   const counters = createCounters();
-  const store = createMemoryStore({ fixed: 'value' });
+  const store = createMemoryStore({ fixed: 'value', 'dir/key': '' });
   const cache = new CachedStore(store, { ttl: 1000, maxBytes: 1e6, staleIfError: 0, counters });
   const options = { uid: 0, gid: 0, perm: 0o600, timeout: 1000, maxValueSize: 1e4, log: silentLog, counters };
   const replies = new Map();
@@ -44,14 +44,14 @@ function connect() {
     sendAside: async () => {},
     close: async () => {},
   };
-  const serving = serve(new Filesystem(cache, options), device, { log: silentLog, seesCallers: false });
+  const serving = serve(new Filesystem(cache, options), device, { log: silentLog, seesCallers: true });
   let last = 0;
   return {
     serving,
     replies,
-    /** With `keep`, only that many bytes arrive, though the header tells of all. */
-    ask(opcode, node, bytes, keep) {
-      const request = Buffer.concat([words(40 + bytes.length, opcode, ++last, 0, node, 0, 0, 0, 0, 0), bytes]);
+    /** With `keep`, only that many bytes arrive, though the header tells of all. Thread 0 cannot be seen. */
+    ask(opcode, node, bytes, keep, thread = 0) {
+      const request = Buffer.concat([words(40 + bytes.length, opcode, ++last, 0, node, 0, 0, 0, thread, 0), bytes]);
       const reply = new Promise((resolve) => waiting.set(last, resolve));
       deliver(request.subarray(0, keep));
       return UNANSWERED.includes(opcode) || keep < 16 ? undefined : reply;
@@ -139,6 +139,23 @@ test('an inode lasts until the kernel has forgotten each lookup, and its name th
   expect([again.readUInt32LE(0) === node, again.readBigUInt64LE(40)]).toEqual([false, first.readBigUInt64LE(40)]);
 });
 
+test('an open that was sent back is served, however long after its new lookup it comes', async () => {
+  const { ask } = await mounted();
+  const [reader, writer] = [process.ppid, process.pid];
+  const lookUp = async (thread) => (await ask(LOOKUP, 1, body(0, 'fixed'), undefined, thread)).bytes.readUInt32LE(0);
+  const open = async (thread, node) =>
+    (await ask(OPEN, node, words(thread === writer ? 1 : 0, 0), undefined, thread)).result;
+  expect(await open(reader, await lookUp(reader))).toBe(0);
+  // A writer cannot share a reader's inode.
+  expect(await open(writer, await lookUp(writer))).toBe(-ESTALE);
+  const promised = await lookUp(writer);
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 20_000);
+  onTestFinished(() => clock.mockRestore());
+  expect(await open(reader, await lookUp(reader))).toBe(0);
+  expect(await open(writer, promised)).toBe(0);
+});
+
 // Protocol 7.27 has the bits up to 21. The kernel offers all but FILE_OPS.
 const FLAGS_OF_4_18 = 0x3ffffb;
 
@@ -148,7 +165,7 @@ test('Linux 4.18 gets only features that it offered, and no attributes to rememb
   const [major, minor, , flags] = [0, 4, 8, 12].map((at) => bytes.readUInt32LE(at));
   expect([major, minor, flags & ~FLAGS_OF_4_18, bytes.readUInt32LE(32)]).toEqual([7, 27, 0, 0]);
   expect(flags & (1 << 13), 'READDIRPLUS').not.toBe(0);
-  const entry = (await connection.ask(LOOKUP, 1, body(0, 'fixed'))).bytes;
+  const entry = (await connection.ask(LOOKUP, 1, body(0, 'dir'))).bytes;
   expect(entry.readUInt32LE(16) + entry.readUInt32LE(32)).toBeGreaterThan(0);
   expect(entry.readUInt32LE(24) + entry.readUInt32LE(36)).toBe(0);
   await expectAlive(connection);

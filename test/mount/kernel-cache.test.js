@@ -3,7 +3,7 @@ import { expect, test } from 'vitest';
 import { has, testOf } from '../support/drivers.js';
 import { openFile, outcome, stopAtEnd, useConsul, watching } from '../support/fixtures.js';
 import { output, start, until } from '../support/processes.js';
-import { mountWatched } from '../support/slow-store.js';
+import { freeze, isWrite, mountWatched } from '../support/slow-store.js';
 
 const operations = (mount) => mount.stderr.match(/(?<=operation=)(lookup|getattr)(?= path=\/\w)/g) ?? [];
 
@@ -35,13 +35,46 @@ test.for([['a closed file', false], ...(has('inodes') ? [['an open file', true]]
       expect(await outcome(fs.stat(mount.path(`witness-${round}`)))).toBe('ENOENT');
       await consul.putAll({ k: String(round % 10).repeat(round), [`witness-${round}`]: '' });
       await until(async () => (await outcome(fs.stat(mount.path(`witness-${round}`)))) !== 'ENOENT');
-      // The name of an open file is taken back by another thread.
-      if (holder) await mount.status();
       expect((await fs.stat(mount.path('k'))).size).toBe(round);
       if (holder) await holder.close();
     }
   },
 );
+
+// An unlink that waits for the store holds the directory's lock, without which the kernel gives up no name.
+testOf('inodes').for([
+  ['a stat', (mount) => fs.stat(mount.path('dir/k'))],
+  ['a listing', (mount) => fs.readdir(mount.path('dir'))],
+])('a name that is opened after %s shows a change while its directory is locked', async ([, learn]) => {
+  const keys = { 'dir/k': 'old', 'dir/other': '' };
+  const { consul, proxy, mount } = await mountWatched(keys, ['--debug', '--cache-ttl', '1h']);
+  await until(async () => (await mount.status()).cache.watched);
+  await mount.sh('ls -l dir');
+  await learn(mount);
+  const holder = await openFile(mount.path('dir/k'));
+  const { held, thaw } = freeze(proxy, isWrite);
+  const removing = fs.unlink(mount.path('dir/other'));
+  await until(() => held.length > 0);
+  await consul.putAll({ 'dir/k': 'another', witness: '' });
+  await until(async () => (await outcome(fs.stat(mount.path('witness')))) !== 'ENOENT');
+  mount.stderr = '';
+  const asking = fs.stat(mount.path('dir/k'));
+  await until(() => mount.stderr.includes('path=/dir/k'));
+  thaw();
+  await removing;
+  expect([(await asking).size, (await holder.stat()).size]).toEqual(['another'.length, 'old'.length]);
+});
+
+testOf('inodes')('a program that opens what it lists is not sent back for each file', async () => {
+  const keys = Array.from({ length: 100 }, (_, n) => [`dir-${n}/k`, 'x']);
+  const mount = await (await useConsul(Object.fromEntries(keys))).mount(['--debug', '--cache-ttl', '1h']);
+  await mount.sh('cat */k');
+  await until(() => mount.stderr.includes('operation=release path=/dir-99/k'));
+  mount.stderr = '';
+  await mount.sh('grep -r x; stat .kvfs');
+  await until(() => mount.stderr.includes('path=/.kvfs'));
+  expect(mount.stderr.match(/operation=open path=\/dir/g).length).toBeLessThan(150);
+});
 
 test.for([
   ['--cache-ttl 0', ['--cache-ttl', '0']],

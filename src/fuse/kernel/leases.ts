@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import type { Stat } from '../../fs/stat.js';
 import type { Device } from './device.js';
 import type { Inode, Inodes } from './inodes.js';
@@ -26,17 +27,38 @@ export class Leases {
   #newer = new Set<Inode>();
   #older = new Set<Inode>();
   #turnsAt = 0;
+  /** Threads that open what they list, as `grep -r` does. */
+  readonly #openers = new LRUCache<number, true>({ max: 64, ttl: LONGEST });
 
   constructor(parts: LeaseParts) {
     this.#parts = parts;
   }
 
-  /** Counts a lookup. The reply must be sent. */
+  /**
+   * Counts a lookup. The reply must be sent.
+   *
+   * No file may be open while the kernel trusts its name: `stat` and `fstat` would look alike, and taking a name back
+   * waits for the directory's lock. Most lookups of a file come from an `open`, so only a listing leases a file's name.
+   */
   grantName(inode: Inode, stat: Stat, validFor = stat.validFor): Grant {
-    const nameFor = this.#bounded(inode, validFor);
-    inode.lookups++;
-    inode.nameUntil = nameFor > 0 ? Math.ceil(performance.now() + nameFor + SLACK) : 0;
-    return { id: inode.id, stat, nameFor, attributesFor: this.grantAttributes(inode, stat, validFor) };
+    return this.#grant(inode, stat, validFor, inode.type === 'file' ? 0 : validFor);
+  }
+
+  /** The same for an entry of a listing, which spares `ls -l` its lookups. */
+  grantListed(inode: Inode, stat: Stat): Grant {
+    return this.#grant(inode, stat, stat.validFor, stat.validFor);
+  }
+
+  /** Whether an `open` must be sent back, so that a new lookup ends the lease on its name. */
+  hindersOpen(inode: Inode, thread: number): boolean {
+    if (!this.hasName(inode)) return false;
+    this.#openers.set(thread, true);
+    return true;
+  }
+
+  /** Being sent back costs such a thread more than the lookup that a lease spares it. */
+  opensWhatItLists(thread: number): boolean {
+    return this.#openers.has(thread);
   }
 
   /** Gives for how many ms the kernel may keep them. */
@@ -61,7 +83,8 @@ export class Leases {
 
   /**
    * Nothing can be vouched for any more. Without its attributes, each use of a closed file asks kvfs, which can then send
-   * the kernel back to look the name up. For an open file `stat` and `fstat` look alike, so its name must go too.
+   * the kernel back to look the name up. An open file's name is still leased only if its second try made no lookup, as
+   * through a bind mount of that one file.
    */
   revokeAll(): void {
     for (const inode of new Set([...this.#older, ...this.#newer])) this.revokeAttributes(inode);
@@ -77,6 +100,13 @@ export class Leases {
   /** For an inode whose handle has moved to another version. Pages come from `mmap` and `sendfile`. */
   revokePages({ id }: Inode): Promise<void> {
     return this.#parts.device.sendAside(NOTICE.inode, inodeNotice(id, true));
+  }
+
+  #grant(inode: Inode, stat: Stat, validFor: number, nameValidFor: number): Grant {
+    const nameFor = this.#bounded(inode, nameValidFor);
+    inode.lookups++;
+    inode.nameUntil = nameFor > 0 ? Math.ceil(performance.now() + nameFor + SLACK) : 0;
+    return { id: inode.id, stat, nameFor, attributesFor: this.grantAttributes(inode, stat, validFor) };
   }
 
   #bounded(inode: Inode, validFor: number): number {

@@ -1,19 +1,25 @@
 import type { Entry } from '../../store/store.js';
 import type { FsError } from '../../fs/errno.js';
+import type { FileType } from '../../fs/stat.js';
 import { STALE_NAME } from '../report.js';
 import type { Request } from './requests.js';
 
 /** A system call that was sent back to look its path up again. */
 export interface Retry {
   readonly path: string;
+  /** How long it waits for its last step once the name is looked up, in ms. */
+  readonly patience: number;
   until: number;
   lookups: number;
   /** The version that its new lookup found. */
   seen?: Entry;
 }
 
-/** In ms. Callers that cannot be seen share one record for each path, which therefore must not last. */
-const LASTS = { seen: 60_000, unseen: 1000 };
+/**
+ * In ms. A record must not last if it is shared, as by all callers of a path that cannot be seen, or if its call may end
+ * with the lookup, as for a directory. An `open` always comes back, however long the lookups of others hold it up.
+ */
+const LASTS = { long: 60_000, short: 1000 };
 
 /** Whether an inode is kept for a second try other than this one, which could not be sent back again to get another. */
 export function isPromised({ promisedTo }: { promisedTo: Retry | undefined }, own: Retry | undefined): boolean {
@@ -25,10 +31,11 @@ export class Retries {
   readonly #all = new Map<number | string, Retry>();
 
   /** Gives the error to throw. */
-  sendBack({ thread }: Request, path: string): FsError {
+  sendBack({ thread }: Request, path: string, type: FileType): FsError {
     const now = performance.now();
     for (const [id, { until }] of this.#all) if (until < now) this.#all.delete(id);
-    this.#all.set(thread || path, { path, lookups: 0, until: now + (thread ? LASTS.seen : LASTS.unseen) });
+    const patience = thread && type === 'file' ? LASTS.long : LASTS.short;
+    this.#all.set(thread || path, { path, patience, lookups: 0, until: now + (thread ? LASTS.long : LASTS.short) });
     return STALE_NAME;
   }
 
@@ -48,7 +55,7 @@ export class Retries {
   lookedUp({ thread }: Request, retry: Retry, seen: Entry | undefined): void {
     retry.seen = seen;
     if (retry.lookups++ >= 2) return;
-    retry.until = performance.now() + LASTS.unseen;
+    retry.until = performance.now() + retry.patience;
     this.#all.set(thread || retry.path, retry);
   }
 

@@ -35,7 +35,8 @@ export function serveAttributes(mounted: Mounted): Pick<Operations, Served> {
       if (stat?.type === inode.type) return stat;
       if (!inode.stat) throw STALE_NAME;
       // A program may be in a directory that is gone, or have it open. There is then no name to look up again.
-      if (inode.listings === 0 && inode.isNamed && !retries.of(request, path)) throw retries.sendBack(request, path);
+      if (inode.listings === 0 && inode.isNamed && !retries.of(request, path))
+        throw retries.sendBack(request, path, inode.type);
       retries.end(request);
       return { ...inode.stat, validFor: 0 };
     });
@@ -58,7 +59,8 @@ export function serveAttributes(mounted: Mounted): Pick<Operations, Served> {
     if (id !== undefined) return fs.handles.truncate(fs.handles.get(id), size, request);
     const inode = inodes.get(request.node);
     const { path } = inode;
-    if (!retries.of(request, path) && mustLookAgainToWrite(mounted, inode)) throw retries.sendBack(request, path);
+    if (!retries.of(request, path) && mustLookAgainToWrite(mounted, inode))
+      throw retries.sendBack(request, path, inode.type);
     retries.end(request);
     await fs.truncate(path, size, request);
   }

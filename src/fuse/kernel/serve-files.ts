@@ -47,8 +47,9 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
     const { path } = inode;
     const retry = retries.of(request, path);
     const writes = opensForWriting(flags);
-    if (!retry && (writes ? mustLookAgainToWrite(mounted, inode) : !inode.isNamed))
-      throw retries.sendBack(request, path);
+    const mustLookAgain = (): boolean =>
+      writes ? mustLookAgainToWrite(mounted, inode) : !inode.isNamed || leases.hindersOpen(inode, request.thread);
+    if (!retry && mustLookAgain()) throw retries.sendBack(request, path, inode.type);
 
     // An inode without a name is reached through `/proc/PID/fd`, as `/dev/stdout` is.
     const [other] = inode.isNamed ? [] : (inode.handles ?? []);
@@ -57,16 +58,17 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
       handle = await (other ? fs.reopen(other, flags, request) : fs.open(path, flags, request, retry?.seen));
     } catch (error) {
       if (errnoOf(error) !== 'ENOENT') throw error;
-      if (!retry) throw retries.sendBack(request, path);
+      if (!retry) throw retries.sendBack(request, path, inode.type);
       // The key went between the lookup and now. Whoever truncates it has most likely asked to create it too.
       if (!writes || !retry.seen || !(flags & (constants.O_TRUNC | constants.O_APPEND))) throw error;
       handle = await fs.create(path, { flags, mode: 0o666 }, request);
     } finally {
       if (retry) retries.end(request);
     }
-    if (retry || writes || suits(inode, handle)) return opened(request, inode, handle);
+    // A listing may have leased the name meanwhile.
+    if (retry || writes || (suits(inode, handle) && !leases.hasName(inode))) return opened(request, inode, handle);
     void fs.handles.release(handle);
-    throw retries.sendBack(request, path);
+    throw retries.sendBack(request, path, inode.type);
   }
 
   async function create(request: Request, { name, flags, mode }: Arguments<'create'>): Promise<Buffer> {

@@ -27,10 +27,12 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
       (known && (known.handles || isPromised(known, undefined) || known.type !== type))
     )
       return undefined;
-    return leases.grantName(known ?? inodes.add(parent, name, type), stat);
+    return leases.grantListed(known ?? inodes.add(parent, name, type), stat);
   }
 
-  function fill(inode: Inode, entries: Listed[], { offset, size }: Arguments<'readdir'>, isPlus: boolean): Buffer {
+  function fill(request: Request, entries: Listed[], { offset, size }: Arguments<'readdir'>, isPlus: boolean): Buffer {
+    const inode = inodes.get(request.node);
+    const grantsFiles = !leases.opensWhatItLists(request.thread);
     const reply = new DirectoryReply(size, entries.length + 2 - offset, isPlus);
     const above = inode.pathTo('');
     for (let next = offset; next < entries.length + 2; next++) {
@@ -38,7 +40,8 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
       const name = entry?.name ?? '.'.repeat(next + 1);
       if (!reply.hasRoomFor(name)) break;
       const number = entry ? fs.numberOf(entry) : ((next === 0 ? inode : inode.parent)?.stat?.number ?? ROOT_NUMBER);
-      const granted = entry && isPlus ? grant(inode, above + name, entry) : undefined;
+      const isWanted = entry && isPlus && (grantsFiles || entry.type !== 'file');
+      const granted = isWanted ? grant(inode, above + name, entry) : undefined;
       reply.add(name, entry?.type ?? 'directory', number, next + 1, granted);
     }
     return reply.bytes;
@@ -53,7 +56,7 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
     return andThen(known ?? fs.readdir(inode.path, request), (entries) => {
       assertWanted(request);
       listings.set(args.handle, args.offset < entries.length + 2 ? entries : args.offset);
-      return fill(inode, entries, args, isPlus);
+      return fill(request, entries, args, isPlus);
     });
   }
 
@@ -64,7 +67,7 @@ export function serveListings({ fs, inodes, leases, retries }: Mounted): Pick<Op
       const { path } = inode;
       const exists = await fs.opendir(path, request);
       assertWanted(request);
-      if (!exists && inode.parent && !retries.of(request, path)) throw retries.sendBack(request, path);
+      if (!exists && inode.parent && !retries.of(request, path)) throw retries.sendBack(request, path, inode.type);
       retries.end(request);
       inode.listings++;
       listings.set(++lastId, -1);
