@@ -59,6 +59,10 @@ export function errnoOf(error: unknown): Errno {
   return error instanceof StoreError ? STORE_ERRNO[error.code] : 'EIO';
 }
 
+export function exists(): FsError {
+  return new FsError('EEXIST', 'the file exists');
+}
+
 export function notFound(): FsError {
   return new FsError('ENOENT', 'no such key');
 }

@@ -3,7 +3,7 @@ import type { Filesystem } from '../fs/filesystem.js';
 import { ATTRIBUTE_PREFIX } from '../fs/names/inspecting.js';
 import { Quiet } from './report.js';
 
-const NO_DATA = new Quiet('ENODATA', 'no such attribute');
+export const NO_DATA = new Quiet('ENODATA', 'no such attribute');
 /** This answer makes `ls -l` stop asking for ACLs and security labels. */
 const NO_NAMESPACE = new Quiet('ENOTSUP', 'only user attributes are supported');
 

@@ -70,7 +70,7 @@ export function argumentsOf({ pid }: Process): string[] {
   return readProc(pid, 'cmdline')?.split('\0').slice(1) ?? [];
 }
 
-export function hasChildren({ pid }: Process): boolean {
+export function hasChildProcesses({ pid }: Process): boolean {
   const threads = attempt(() => readdirSync(`/proc/${pid}/task`)) ?? [];
   return threads.some((thread) => readProc(pid, `task/${thread}/children`));
 }

@@ -1,7 +1,7 @@
 import { constants } from 'node:os';
 import type { Caller } from '../call.js';
 import { countDescriptors, isOutput } from '../callers/descriptors.js';
-import { hasChildren, processOf, stateOf, type Process } from '../callers/processes.js';
+import { hasChildProcesses, processOf, stateOf, type Process } from '../callers/processes.js';
 import type { Handle } from './handle.js';
 
 /**
@@ -47,5 +47,5 @@ function goesOn(handle: Handle, opener: Process, number: number): boolean {
   const others = [...handles].filter((other) => other !== handle && other.opener?.pid === opener.pid).length;
   if (!handle.hasOnlyTruncated) return countDescriptors(opener.pid, file, isOutput) > others;
   // The writing has yet to begin, and a child may be the one to do it.
-  return countDescriptors(opener.pid, file) > others || hasChildren(opener);
+  return countDescriptors(opener.pid, file) > others || hasChildProcesses(opener);
 }

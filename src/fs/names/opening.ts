@@ -6,7 +6,7 @@ import type { Entry, KvStore } from '../../store/store.js';
 import { assertWanted, type FsCall } from '../call.js';
 import { processOf, recentProcessOf, type Process } from '../callers/processes.js';
 import type { KeptDirectories } from '../directories/kept.js';
-import { errnoOf, FsError, notFound } from '../errno.js';
+import { errnoOf, exists, FsError, notFound } from '../errno.js';
 import { EMPTY } from '../files/draft.js';
 import type { File } from '../files/file.js';
 import type { Files } from '../files/files.js';
@@ -93,7 +93,8 @@ export class Opening {
     if (!opensForWriting(flags) || isLockName(key)) await vacancies.carryOut(key);
     const opener = processOf(call.caller.thread);
     return files.inTurn([key], call, async () => {
-      if (files.get(key)?.isLocal) return flags & O_EXCL ? exists() : this.#add(key, flags, opener, call);
+      if (files.get(key)?.isLocal && flags & O_EXCL) throw exists();
+      if (files.get(key)?.isLocal) return this.#add(key, flags, opener, call);
       const mask = vacancies.masks.get(key);
       if (mask) return this.#begin(key, mask.entry, flags, opener, call);
 
@@ -103,7 +104,7 @@ export class Opening {
         view.stored(key, { ...call, maxAge: JUST_NOW }, name !== undefined),
         name && scratchFiles.judge(name, creation, opener, (other) => this.#sibling(other, call)),
       ]);
-      if (entry && flags & O_EXCL) return exists();
+      if (entry && flags & O_EXCL) throw exists();
       if (entry && !opensForWriting(flags)) return this.#show(key, entry, flags, call);
       if (entry) return this.#writeStored(key, entry, flags, opener, permission ?? this.#checkWrite(key, call), call);
       if (scratch) await scratchFiles.checkWrite(key, scratch, call);
@@ -140,7 +141,7 @@ export class Opening {
     const { view, files, scratchFiles, directories } = this.#parts;
     if (scratchFiles.nameOf(key)?.kind !== 'swap') throw new FsError('ENOTSUP', 'the store has no symbolic links');
     return files.inTurn([key], call, async () => {
-      if (files.get(key)?.isLocal || (await view.stored(key, call, true))) exists();
+      if (files.get(key)?.isLocal || (await view.stored(key, call, true))) throw exists();
       this.#hold(key, { kind: 'link', createdAt: performance.now() }, Buffer.from(target), call, () => {});
       directories.keep(dirOf(key));
     });
@@ -228,8 +229,10 @@ export class Opening {
   async #storeNow(handle: Handle, call: FsCall): Promise<void> {
     const { saves, handles } = this.#parts;
     const { file } = handle;
-    const modify = (current: Entry | undefined): Buffer =>
-      !current ? EMPTY : handle.flags & O_EXCL ? exists() : current.value;
+    const modify = (current: Entry | undefined): Buffer => {
+      if (current && handle.flags & O_EXCL) throw exists();
+      return current?.value ?? EMPTY;
+    };
     const { formerly } = file.state.kind === 'edited' ? file.state : {};
     try {
       await saves.write(file.key, { base: undefined, modify, flags: formerly?.flags }, file, call);
@@ -242,8 +245,4 @@ export class Opening {
       throw error;
     }
   }
-}
-
-function exists(): never {
-  throw new FsError('EEXIST', 'the file exists');
 }

@@ -9,7 +9,7 @@ import { processOf, type Process } from '../callers/processes.js';
 import { isCopier } from '../callers/programs.js';
 import type { Unsaved } from '../control/unsaved.js';
 import type { KeptDirectories } from '../directories/kept.js';
-import { errnoOf, FsError, notFound } from '../errno.js';
+import { errnoOf, exists, FsError, notFound } from '../errno.js';
 import { EMPTY } from '../files/draft.js';
 import type { File } from '../files/file.js';
 import type { Files } from '../files/files.js';
@@ -222,8 +222,4 @@ export class Renaming {
     files.get(from)?.rebase(source, entry);
     files.move(from, to);
   }
-}
-
-function exists(): FsError {
-  return new FsError('EEXIST', 'the target exists');
 }

@@ -4,7 +4,7 @@ import { errnoOf } from '../../fs/errno.js';
 import type { Handle } from '../../fs/files/handle.js';
 import type { Stat } from '../../fs/stat.js';
 import { LONGEST_NAME } from '../../tree/names.js';
-import { readAttributes } from '../attributes.js';
+import { NO_DATA, readAttributes } from '../attributes.js';
 import { Quiet, STALE_NAME } from '../report.js';
 import type { Operations } from './connection.js';
 import type { Inode } from './inodes.js';
@@ -71,7 +71,7 @@ export function serveAttributes(mounted: Mounted): Pick<Operations, Served> {
       // An open file that has lost its name has no attributes, which is no reason for `cp -a` to fail.
       if (!inode.handles || errnoOf(error) !== 'ENOENT') throw error;
       if (name === undefined) return Buffer.alloc(0);
-      throw new Quiet('ENODATA', 'no such attribute');
+      throw NO_DATA;
     });
     return room === 0 ? sizeReply(bytes.length) : bytes;
   }

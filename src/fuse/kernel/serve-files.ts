@@ -32,10 +32,14 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
     return true;
   }
 
-  /** Direct IO lets each handle read its own version, and makes each write arrive at once. */
-  function opened(request: Request, inode: Inode, handle: Handle): Buffer {
+  /** The kernel never releases a handle whose request was answered with EINTR. */
+  function retractUnlessWanted(request: Request, handle: Handle): void {
     if (request.isInterrupted) void fs.handles.retract(handle);
     assertWanted(request);
+  }
+
+  /** Direct IO lets each handle read its own version, and makes each write arrive at once. */
+  function opened(inode: Inode, handle: Handle): Buffer {
     inodes.opened(inode, handle);
     if (handle.writes || handle.mtime !== inode.mtime || handle.bytes.length !== inode.size)
       leases.revokeAttributes(inode);
@@ -65,8 +69,9 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
     } finally {
       if (retry) retries.end(request);
     }
+    retractUnlessWanted(request, handle);
     // A listing may have leased the name meanwhile.
-    if (retry || writes || (suits(inode, handle) && !leases.hasName(inode))) return opened(request, inode, handle);
+    if (retry || writes || (suits(inode, handle) && !leases.hasName(inode))) return opened(inode, handle);
     void fs.handles.release(handle);
     throw retries.sendBack(request, path, inode.type);
   }
@@ -78,11 +83,10 @@ export function serveFiles(mounted: Mounted): Pick<Operations, Served> {
       // Losing the race for a lock file is part of a program's ordinary work.
       throw errnoOf(error) === 'EEXIST' ? new Quiet('EEXIST', 'the file exists') : error;
     });
-    if (request.isInterrupted) void fs.handles.retract(handle);
-    assertWanted(request);
+    retractUnlessWanted(request, handle);
     const inode = inodes.add(parent, name, 'file');
     const grant = leases.grantName(inode, fs.handles.stat(handle));
-    return Buffer.concat([entryReply(grant), opened(request, inode, handle)]);
+    return Buffer.concat([entryReply(grant), opened(inode, handle)]);
   }
 
   async function lock(request: Request, { handle: id, lock }: Arguments<'setlk'>, waits: boolean): Promise<void> {
