@@ -21,6 +21,7 @@ const FOR_TESTS = {
   perl: 'perl',
   rsync: 'rsync',
   script: 'bsdutils',
+  strace: 'strace',
   tini: 'tini',
   unshare: 'util-linux',
   unzip: 'unzip',
