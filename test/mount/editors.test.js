@@ -53,9 +53,11 @@ test('vim warns when someone else has changed the key, and not otherwise', async
   const consul = await useConsul({ key: 'old 1\n' });
   const mount = await consul.mount();
   const editor = await openInVim(mount, '');
-  editor.type(':s/1/2/\r:w\r');
+  // vim notes the file's time only after it has said "written", so a later command shows when it is done.
+  editor.type(`:s/1/2/\r:w\r:echo toupper('done')\r`);
   await expect.poll(() => consul.get('key')).toBe('old 2\n');
-  await until(() => editor.stdout.includes('written'));
+  await until(() => editor.stdout.includes('DONE'));
+  expect(editor.stdout).toContain('written');
   expect(editor.stdout).not.toContain('WARNING');
 
   await consul.put('key', 'their\n');

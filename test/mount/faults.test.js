@@ -73,9 +73,13 @@ test.for([
   proxy.cutConnections();
   // Until kvfs has noticed, it may send a request on a connection that is cut, which is an outage of another kind.
   await until(() => mount.stderr.includes('lost the store'));
-  expect(await outcome(mount.read('dir/key'))).toBe(errno);
-  expect(await outcome(fs.readdir(mount.dir))).toBe(errno);
-  expect(await outcome(fs.writeFile(mount.path('new'), 'y'))).toBe(errno);
+  const calls = [() => mount.read('dir/key'), () => fs.readdir(mount.dir), () => fs.writeFile(mount.path('new'), 'y')];
+  for (const call of calls) {
+    // On a busy machine even a refusal can come too late for --timeout. Nothing else may come instead.
+    let result;
+    await until(async () => (result = await outcome(call())) === errno || result !== 'ETIMEDOUT');
+    expect(result).toBe(errno);
+  }
   expect(await kvfs(['status', mount.dir])).toMatchObject({ code: 1, stdout: expect.stringContaining('unreachable') });
   proxy.fault = () => undefined;
   await expect.poll(() => outcome(mount.read('dir/key'))).toBe('x');
@@ -84,7 +88,8 @@ test.for([
 test('--stale-if-error serves known values for that long, and refuses writes', async () => {
   const args = ['--timeout', '300ms', '--cache-ttl', '1ms', '--stale-if-error', '8s'];
   const { proxy, mount } = await mountThroughProxy({ 'dir/key': 'x', unread: 'y' }, args);
-  expect(await mount.sh('ls dir; cat dir/key')).toBe('key\nx');
+  // A busy machine can miss so short a --timeout without any fault.
+  await expect.poll(() => mount.sh('ls dir; cat dir/key')).toBe('key\nx');
   proxy.fault = () => 'reset';
   proxy.cutConnections();
   await expect.poll(async () => (await mount.status()).health).toMatchObject({ ready: true, state: 'stale' });

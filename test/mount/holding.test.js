@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { has } from '../support/drivers.js';
 import { openFile, outcome, tempDir, useConsul, watching } from '../support/fixtures.js';
 import { until } from '../support/processes.js';
 import { mountWatched } from '../support/slow-store.js';
@@ -27,6 +28,8 @@ test('appends from two mounts to a name that looks temporary all arrive', async 
 test('an append makes a held file ordinary', async () => {
   const consul = await useConsul({ k: '' });
   const mount = await consul.mount();
+  // While a writer has it open, its 2 s do not run.
+  await openFile(mount.path('k.tmp'), 'w');
   await mount.sh('echo one > k.tmp');
   expect(await consul.get('k.tmp')).toBeUndefined();
   await mount.sh('echo two >> k.tmp');
@@ -64,6 +67,8 @@ test('a reader does not keep a file held', async () => {
 test('--scratch none stores every name, and deletes at every unlink', async () => {
   const { mount, changes } = await mountWatched({ k: 'old' }, ['--scratch', 'none']);
   await mount.sh('echo x > .k.swp; echo x > k.tmp; mv k k~; install /dev/null k.tmp; cat k.tmp');
+  // Without its caller, an empty file is stored at its release, which nobody waits for.
+  if (!has('callers')) await expect.poll(changes).toHaveLength(6);
   expect(changes()).toEqual(['cas .k.swp', 'cas k.tmp', 'cas k~', 'delete-cas k', 'delete-cas k.tmp', 'cas k.tmp']);
 });
 

@@ -89,10 +89,12 @@ test('mv onto an open key is one update, 60 ms from Consul and beside a key that
 
 test('a save through a temporary file is one update, however late the store answers', async () => {
   const { consul, proxy, mount, changes } = await mountWatched({ k: 'old\n' }, ['--cache-ttl', '0']);
-  await mount.sh('sed s/old/new/ k > k.tmp');
-  // The file is held for 2 s. The first thing that mv asks takes longer.
+  const file = await openFile(mount.path('k.tmp'), 'w');
+  await file.write('new\n');
+  // The file is held for 2 s from its close. The first thing that the rename asks takes longer.
   proxy.fault = () => ((proxy.fault = () => undefined), new Promise((resolve) => setTimeout(resolve, 2500)));
-  await mount.sh('mv k.tmp k');
+  await file.close();
+  await fs.rename(mount.path('k.tmp'), mount.path('k'));
   expect([await consul.all(), changes()]).toEqual([{ k: 'new\n' }, ['cas k']]);
 });
 
@@ -134,10 +136,14 @@ test.for([
   const consul = await useConsul({ k: 'old\n' });
   const mount = await consul.mount(['--on-conflict', 'fail']);
   await mount.sh(script);
+  // While a writer has it open, its 2 s do not run.
+  const keeper = await openFile(mount.path('k.tmp'), 'r+');
   await consul.put('k', 'theirs');
   await expect.poll(() => mount.read('k')).toBe('theirs');
   expect(await outcome(fs.rename(mount.path('k.tmp'), mount.path('k')))).toBe('ESTALE');
   expect(await consul.get('k')).toBe('theirs');
-  await mount.sh('rm k.tmp; sed -i s/theirs/ours/ k; sed s/ours/again/ k > k.tmp; mv k.tmp k');
+  await fs.unlink(mount.path('k.tmp'));
+  await keeper.close();
+  await mount.sh('sed -i s/theirs/ours/ k; sed s/ours/again/ k > k.tmp; mv k.tmp k');
   expect(await consul.get('k')).toBe('again');
 });

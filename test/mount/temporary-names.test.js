@@ -47,7 +47,8 @@ test.for(['.ansible_tmpq_3k9zxak', 'k.config', 'upload-Zx81Qw.json'])(
   async (name) => {
     const { consul, mount, changes } = await mountWatched({ k: 'old' });
     await (await fs.open(mount.path(name), O_RDWR | O_CREAT | O_EXCL, 0o600)).close();
-    await mount.sh(`printf new > ${name}; mv ${name} k`);
+    await fs.writeFile(mount.path(name), 'new');
+    await fs.rename(mount.path(name), mount.path('k'));
     expect([await consul.all(), changes()]).toEqual([{ k: 'new' }, ['cas k']]);
   },
 );

@@ -55,7 +55,7 @@ test('a temporary file may be built up by appends that are no JSON yet, and by s
   const first = await openFile(mount.path('k.tmp'), 'wx+');
   await mount.sh(`echo '{' > k.tmp; echo '"n":' >> k.tmp; echo '1}' | dd of=k.tmp bs=1 seek=7 status=none`);
   await first.close();
-  await mount.sh('mv k.tmp k');
+  await fs.rename(mount.path('k.tmp'), mount.path('k'));
   expect([await kv.get('k'), await kv.list()]).toEqual([{ n: 1 }, ['k']]);
 });
 
@@ -64,6 +64,8 @@ test('an empty file does not clear a secret, and makes a new one without fields'
   const mount = await kv.mount();
   const { stderr } = await mount.trySh(`cp ${tempFile('')} k; touch new; cat k new`);
   if (has('callers')) expect(stderr).toContain('Invalid argument');
+  // Without its caller, an empty file is stored at its release, which nobody waits for.
+  else await expect.poll(() => kv.get('new')).toBeDefined();
   expect([await kv.get('k'), await kv.get('new')]).toEqual([{ n: 0 }, {}]);
 });
 
