@@ -6,6 +6,7 @@ import { descriptorOf, resolveMountPoint } from '../fuse/mount-table.js';
 import { mountFilesystem, type Mount } from '../fuse/mount.js';
 import { checkFuse, checkMountPoint, clearDeadMounts, makeMountPoint } from '../fuse/preflight.js';
 import { CachedStore } from '../store/cache/cache.js';
+import { Feed } from '../store/feed/feed.js';
 import { prefixToDir } from '../store/keys.js';
 import type { KvStore } from '../store/store.js';
 import { DEFAULTS } from './defaults.js';
@@ -54,7 +55,7 @@ export async function mountStack(
   path: string,
   options: MountOptions,
   counters: Counters,
-): Promise<{ mount: Mount; stack: Stack; cache: CachedStore }> {
+): Promise<{ mount: Mount; stack: Stack; cache: CachedStore; feed: Feed }> {
   const { backend = 'kvfs', prefix, log = silentLog, timeout = DEFAULTS.timeout, staleIfError = 0 } = options;
   const { readOnly = false, allowOther = false, allowRoot = false } = options;
   const mountPoint = descriptorOf(path) === undefined ? await prepareMountPoint(path, options, log) : path;
@@ -62,7 +63,9 @@ export async function mountStack(
   const stack = stackStore(backendStore, { ...options, timeout, log });
   await stack.check();
   if (options.failIfEmpty) await assertNotEmpty(stack, timeout).catch(stack.rethrow);
+  const feed = new Feed(stack.store, { timeout, values: false });
   const cache = new CachedStore(stack.store, {
+    feed,
     ttl: options.cacheTtl ?? DEFAULTS.cacheTtl,
     maxBytes: options.cacheSize ?? DEFAULTS.cacheSize,
     staleIfError,
@@ -106,7 +109,7 @@ export async function mountStack(
     // Files can be read by now, so this costs a start nothing.
     if (!options.failIfEmpty && log !== silentLog && (prefix || stack.selection))
       await warnIfEmpty(stack, timeout, log);
-    return { mount, stack, cache };
+    return { mount, stack, cache, feed };
   } catch (error) {
     cache.stopWatching();
     throw error;

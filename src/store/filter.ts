@@ -27,7 +27,7 @@ export function withFilter(inner: KvStore, selection: Selection | undefined): Kv
     };
   };
 
-  /** A scan cannot leave values out, and it cannot tell of a directory that a listing shows without any key. */
+  /** A scan, like a tracker, cannot leave values out. And it cannot tell of a directory that a listing shows without any key. */
   const scanNames = async (dir: string, call: Call): Promise<Scan | undefined> => {
     const all = await inner.scan?.(dir, 'names', narrowed(call));
     if (!all) return undefined;

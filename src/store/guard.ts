@@ -2,7 +2,7 @@ import { describeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { beforeDeadline, withGrace } from './call.js';
 import { DeniedError, isOutage, UnauthenticatedError, UncertainError } from './errors.js';
-import type { Call, KvStore } from './store.js';
+import type { Call, KvStore, Tracker } from './store.js';
 
 /** What the latest calls say about the store. */
 export interface Contact {
@@ -61,6 +61,7 @@ export function withGuard(inner: KvStore, log: Log): KvStore & { readonly contac
     method && ((subject, call) => guarded(() => method(subject, call), call));
   const transact = inner.transact?.bind(inner);
   const scan = inner.scan?.bind(inner);
+  const track = inner.track?.bind(inner);
   const watch = inner.watch?.bind(inner);
 
   return {
@@ -75,6 +76,7 @@ export function withGuard(inner: KvStore, log: Log): KvStore & { readonly contac
     getMany: reading(inner.getMany?.bind(inner)),
     transact: transact && ((steps, call) => guarded(() => transact(steps, call), call, unanswered)),
     scan: scan && ((dir, what, call) => guarded(() => scan(dir, what, call), call)),
+    track: track && ((dir, what) => reading(track(dir, what)) as Tracker),
     watch:
       watch &&
       ((dir, listener) =>

@@ -31,6 +31,7 @@ export function withPrefix(inner: KvStore, prefix: string | undefined): KvStore 
     checkWrite: rooted(inner.checkWrite?.bind(inner)),
     hasChildren: rooted(inner.hasChildren?.bind(inner)),
     watch: rooted(inner.watch?.bind(inner)),
+    track: rooted(inner.track?.bind(inner)),
     normalize: rooted(inner.normalize?.bind(inner)),
     transact:
       transact &&

@@ -10,6 +10,17 @@ export interface Call {
   readonly certain?: boolean;
   /** The value of any other key must not be fetched, not even to list it or to see whether it is deleted. */
   readonly selection?: Selection;
+  /** For `list`: read no key to learn whether it is deleted. The caller reads each one anyway. */
+  readonly shallow?: boolean;
+  readonly meter?: Meter;
+}
+
+/** Adds up what calls have cost. */
+export interface Meter {
+  requests: number;
+  /** Of the replies, as they were sent and after decompression. */
+  bytes: number;
+  decodedBytes: number;
 }
 
 /** The keys that `--include` and `--exclude` leave. */
@@ -50,6 +61,30 @@ export interface Listing {
   readonly below?: ReadonlyMap<string, Listing>;
 }
 
+/** A listing that is complete at every depth, and shows one moment. Its names are sorted. */
+export interface Image extends Listing {
+  readonly version: string;
+  readonly entries: ReadonlyMap<string, Entry>;
+  readonly below: ReadonlyMap<string, Image>;
+  /** The `version` that a watch of the directory gives for this state. */
+  readonly stamp?: string;
+}
+
+/**
+ * Gives a directory's image as of now, at what cost it can save by knowing the last one, or `undefined` where the tree
+ * must be walked instead.
+ */
+export type Tracker = (reason: TrackingReason, call: Call) => Promise<Image | undefined>;
+
+export interface TrackingReason {
+  /** A watch has reported a change. */
+  readonly isChanged: boolean;
+  /** Also look for what no watch reports. */
+  readonly isCheck: boolean;
+  /** The `version` that the watch gave last. The image must not be older. */
+  readonly reported: string | undefined;
+}
+
 export interface Write {
   readonly value: Buffer;
   /** The version to replace, or `undefined` if the key must not exist. */
@@ -65,7 +100,7 @@ export type Scan = ReadonlyMap<string, Entry | undefined>;
 
 export type WatchEvent =
   /** `changed`: something may differ since the previous event. The next event is due within `validFor` ms. */
-  | { readonly changed: boolean; readonly validFor: number; readonly error?: undefined }
+  | { readonly changed: boolean; readonly validFor: number; readonly version?: string; readonly error?: undefined }
   /** The watch cannot vouch for anything until its next event. It retries by itself. */
   | { readonly error: unknown };
 
@@ -98,6 +133,8 @@ export interface KvStore {
   getMany?(known: ReadonlyMap<string, Entry | undefined>, call: Call): Promise<Map<string, Entry>>;
   /** Reads a whole subtree in one request, or gives `undefined` if it is too large for that. */
   scan?(dir: string, what: 'names' | 'values', call: Call): Promise<Scan | undefined>;
+  /** Starts to keep an image of a subtree. With `versions` its values are empty. */
+  track?(dir: string, what: 'versions' | 'values'): Tracker;
   /** The bytes that reading would give after `value` was saved, for a store that reformats values. */
   normalize?(key: string, value: Buffer): Buffer;
   /** The key of which `key` may name an old version, in a store that has such names. */

@@ -1,16 +1,21 @@
 import { describeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import type { KvStore } from '../store/store.js';
+import { jittered } from '../store/feed/budget.js';
+import { CHECK_EVERY, Feed } from '../store/feed/feed.js';
+import type { KvStore, WatchEvent } from '../store/store.js';
 import { isRefusal } from './failures.js';
 import type { Folder } from './folder.js';
-import { changedPaths, takeSnapshot } from './snapshot.js';
+import { TreeReader } from './reader.js';
+import { changedPaths } from './snapshot.js';
 
 export interface FollowOptions {
   timeout: number;
-  /** How often a store without a watch is read, in ms. */
+  /** How often a store without a watch is read, in ms. Without it, that takes as long as a bounded rate needs. */
   interval?: number;
   values: boolean;
   log: Log;
+  /** The store's changes, where others follow them too. */
+  feed?: Feed;
   /** Gives the files that an earlier run left, if any. */
   earlier?: () => Folder | undefined;
   /** Gets the first snapshot, and each that differs. If it throws, the same change is offered again. */
@@ -21,85 +26,119 @@ export interface FollowOptions {
   failed?: (error: unknown) => void;
 }
 
-/** Even with a watch, all is checked this often, in ms. */
-const THOROUGH_EVERY = 60_000;
-const SHORTEST_INTERVAL = 250;
+/** In ms. The pause after a failed attempt doubles up to `afterFailure`. */
+const INTERVAL = { usual: 1000, shortest: 250, afterFailure: 4000 };
 
 /** Keeps a snapshot of a store's whole tree up to date. */
 export class Follower {
   /** Why the latest attempt failed, while the snapshot is out of date. */
   failure: unknown;
 
-  readonly #store: KvStore;
   readonly #options: FollowOptions;
+  readonly #feed: Feed;
+  readonly #reader: TreeReader;
   /** The keys and directories that cannot be read, and why. */
-  readonly #skipped = new Map<string, Error>();
+  readonly #skipped = new Map<string, { error: Error; isKept: boolean }>();
   #root: Folder | undefined;
-  #thoroughAt = performance.now();
+  #stamp: string | undefined;
+  #thoroughAt = performance.now() + jittered(CHECK_EVERY);
+  #failures = 0;
 
   constructor(store: KvStore, options: FollowOptions) {
-    this.#store = store;
     this.#options = options;
+    this.#feed = options.feed ?? new Feed(store, options);
+    this.#reader = new TreeReader(store, this.#feed, options.interval === undefined, options.log);
   }
 
   /** The names that the snapshot lacks, or has an old copy of, although the token is not refused them. */
   get failing(): string[] {
-    return [...this.#skipped].filter(([, error]) => !isRefusal(error)).map(([key]) => key);
+    return [...this.#skipped].filter(([, { error }]) => !isRefusal(error)).map(([key]) => key);
+  }
+
+  /** Those, and the names that are refused now and keep an old copy. */
+  get outdated(): string[] {
+    return [...this.#skipped].filter(([, { error, isKept }]) => isKept || !isRefusal(error)).map(([key]) => key);
   }
 
   async update(progress?: (files: number) => void): Promise<void> {
     const { timeout, values, log, apply } = this.#options;
-    const thorough = performance.now() - this.#thoroughAt >= THOROUGH_EVERY;
-    if (thorough) this.#thoroughAt = performance.now();
+    const thorough = performance.now() >= this.#thoroughAt;
+    if (thorough) this.#thoroughAt = performance.now() + jittered(CHECK_EVERY);
     const recovered = new Set(this.#skipped.keys());
     const skipped = (key: string, error: Error, isKept: boolean): void => {
       const message = isKept ? 'cannot read a key, and keeping its last good copy' : 'left out a key';
       if (!this.#skipped.has(key)) log.warn(message, { key, cause: describeError(error) });
-      this.#skipped.set(key, error);
+      this.#skipped.set(key, { error, isKept });
       recovered.delete(key);
     };
     const earlier = this.#root ? undefined : this.#options.earlier?.();
-    const root = await takeSnapshot(this.#store, this.#root, { timeout, values, thorough, earlier, skipped, progress });
+    const { root, stamp } = await this.#reader.read(this.#root, {
+      timeout,
+      values,
+      thorough,
+      earlier,
+      skipped,
+      progress,
+    });
     // Any other pass leaves out the folders that have not moved, so its silence about a key says nothing.
-    for (const key of thorough || !this.#store.watch ? recovered : []) {
+    for (const key of thorough || !this.#feed.canWatch ? recovered : []) {
       this.#skipped.delete(key);
       log.info('a key no longer fails', { key });
     }
     const changed = changedPaths(this.#root, root);
     if (changed.length > 0 || !this.#root) await apply(root, changed, !this.#root);
     this.#root = root;
+    this.#stamp = stamp;
     this.#options.confirmed?.();
   }
 
   /** Updates until `signal` is aborted. It never rejects. */
   async follow(signal: AbortSignal): Promise<void> {
     let isDue = !this.#root;
+    let isUpdating = false;
     let watched = false;
     let wake = (): void => {};
-    const stopWatching = this.#store.watch?.('', (event) => {
+    const stopWatching = this.#feed.watch((event) => {
       const wasWatched = watched;
       watched = event.error === undefined;
-      if (wasWatched === watched && !('changed' in event && event.changed)) {
-        if (watched && !isDue && !this.failure) this.#options.confirmed?.();
-        return;
-      }
-      isDue = true;
-      wake();
+      if (this.#isNews(event, wasWatched, isUpdating)) isDue = true;
+      else if (watched && !isDue && !isUpdating && !this.failure) this.#options.confirmed?.();
+      if (isDue || watched !== wasWatched) wake();
     });
     signal.addEventListener('abort', () => wake());
 
     for (let took = 0; !signal.aborted;) {
-      const pause =
-        watched && !this.failure ? THOROUGH_EVERY : Math.max(this.#options.interval ?? 1000, SHORTEST_INTERVAL, took);
-      let timer: NodeJS.Timeout | undefined;
-      if (!isDue) await new Promise<void>((resolve) => (timer = setTimeout((wake = resolve), pause)));
-      clearTimeout(timer);
-      isDue = false;
+      if (!isDue) {
+        let timer: NodeJS.Timeout | undefined;
+        const pause = this.#pause(watched, took);
+        const isTime = await new Promise<boolean>((resolve) => {
+          wake = () => resolve(false);
+          timer = setTimeout(resolve, pause, true);
+        });
+        clearTimeout(timer);
+        if (!isTime) continue;
+      }
+      await this.#feed.turn(signal);
+      [isDue, isUpdating] = [false, true];
       const startedAt = performance.now();
       if (!signal.aborted) await this.#tryUpdate(signal);
-      took = this.failure ? 0 : performance.now() - startedAt;
+      isUpdating = false;
+      took = performance.now() - startedAt;
     }
-    stopWatching?.();
+    stopWatching();
+  }
+
+  #isNews(event: WatchEvent, wasWatched: boolean, isUpdating: boolean): boolean {
+    if (!('changed' in event)) return wasWatched;
+    const isAtHand = event.version !== undefined && event.version === this.#stamp && !isUpdating;
+    return (event.changed && !isAtHand) || (!wasWatched && this.failure !== undefined);
+  }
+
+  #pause(watched: boolean, took: number): number {
+    const interval = Math.max(this.#options.interval ?? INTERVAL.usual, INTERVAL.shortest);
+    if (this.failure) return jittered(Math.min(INTERVAL.afterFailure, interval * 2 ** (this.#failures - 1)));
+    if (watched) return Math.max(0, this.#thoroughAt - performance.now()) + 1;
+    return Math.max(this.#options.interval === undefined ? interval - took : interval, took);
   }
 
   async #tryUpdate(signal: AbortSignal): Promise<void> {
@@ -108,10 +147,12 @@ export class Follower {
       await this.update();
       if (this.failure) log.info('up to date again');
       this.failure = undefined;
+      this.#failures = 0;
     } catch (error) {
       if (!this.failure && !signal.aborted)
         log.warn('cannot get up to date, and will keep trying', { cause: describeError(error) });
       this.failure = error;
+      this.#failures++;
       this.#options.failed?.(error);
     }
   }

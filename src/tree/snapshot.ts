@@ -7,7 +7,7 @@ import { Failures, isRefusal } from './failures.js';
 import { restoreLost, type File, type Folder } from './folder.js';
 import { childrenOf, type Child } from './tree.js';
 
-export interface SnapshotOptions {
+export interface SnapshotOptions extends Pick<Call, 'meter' | 'shallow'> {
   /** For each request, in ms. */
   timeout: number;
   /** False keeps versions only. */
@@ -19,10 +19,14 @@ export interface SnapshotOptions {
   /** Hears of a key or directory that cannot be read. It keeps its last good files, or else is left out. */
   skipped: (key: string, error: Error, isKept: boolean) => void;
   progress?: (files: number) => void;
+  /** Asks the store itself for a key that has gone, where the source answers from memory. */
+  verify?: KvStore['get'];
 }
 
+export type Source = Pick<KvStore, 'get' | 'list' | 'getMany' | 'scan'>;
+
 const PARALLEL = 8;
-const BATCH = 256;
+const BATCH = 63;
 /** A tree that moves while it is read, and is too large to scan, is read again, but not for ever. */
 const PASSES = 3;
 /** A larger tree is not worth asking for in one request. Each key counts with the bytes that describe it. */
@@ -31,12 +35,14 @@ const NO_VALUE = Buffer.alloc(0);
 
 /** Reads the whole tree. It fetches only what differs from `previous`, where the store can tell. */
 export async function takeSnapshot(
-  store: KvStore,
+  store: Source,
   previous: Folder | undefined,
   options: SnapshotOptions,
 ): Promise<Folder> {
   const limit = pLimit(PARALLEL);
-  const ask = <T>(request: (call: Call) => Promise<T>): Promise<T> => limit(() => request(callWithin(options.timeout)));
+  const { meter, shallow, verify = store.get.bind(store) } = options;
+  const ask = <T>(request: (call: Call) => Promise<T>): Promise<T> =>
+    limit(() => request({ ...callWithin(options.timeout), meter, shallow }));
   let { thorough } = options;
   let count = 0;
   const first = await ask((call) => store.list('', call));
@@ -81,8 +87,8 @@ export async function takeSnapshot(
         listing.below?.get(key.slice(dir.length)) ?? (await ask((call) => store.list(key, call)).catch(skip(key)));
       if (!below?.names.length) return [];
       const folder = await readFolder(key, below, before?.folders.get(name));
-      // A filter may leave nothing in any of its subdirectories.
-      return folder.folders.size === 0 && below.names.every((one) => one.endsWith('/')) ? [] : [[name, folder]];
+      // A filter may leave nothing in it, and a shallow listing names deleted keys too.
+      return folder.folders.size + folder.files.size === 0 && !below.names.includes('') ? [] : [[name, folder]];
     };
     const [read, folders] = await Promise.all([
       Promise.all(batches.map((batch) => readFiles(dir, batch, listing, before))),
@@ -115,7 +121,7 @@ export async function takeSnapshot(
     const { key } = file;
     if (failures.covering(key) === undefined) {
       if (isRefusal(file.failure) && !options.thorough) failures.note(key, file.failure);
-      else await ask((call) => store.get(key, call)).catch(skip(key));
+      else await ask((call) => verify(key, call)).catch(skip(key));
     }
     const failed = failures.covering(key);
     if (failed === undefined) return undefined;

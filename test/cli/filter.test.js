@@ -41,7 +41,7 @@ test('no excluded value leaves Consul for a walk, a watch or a sync, and no excl
   expect(await consul.all()).toEqual({ ...shown, ...hidden });
 
   // The watch keeps a query open on one key of its choice.
-  const watched = () => proxy.requests.filter(({ url }) => url.includes('wait=50s')).map(({ url }) => url);
+  const watched = () => proxy.requests.filter(({ url }) => url.includes('wait=55s')).map(({ url }) => url);
   await until(() => watched().length > 0);
   expect(watched().filter((url) => /\.key|private/.test(url))).toEqual([]);
   expect(carrying(proxy, btoa('hunter2'))).toEqual([]);

@@ -1,7 +1,14 @@
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 import { createCounters } from '../../src/base/counters.ts';
 import { silentLog } from '../../src/base/log.ts';
-import { callWithin, createMemoryStore, DeniedError, TimeoutError, UncertainError } from '../../src/index.ts';
+import {
+  callWithin,
+  createMemoryStore,
+  DeniedError,
+  TimeoutError,
+  UnavailableError,
+  UncertainError,
+} from '../../src/index.ts';
 import { CachedStore } from '../../src/store/cache/cache.ts';
 import { withGuard } from '../../src/store/guard.ts';
 
@@ -11,10 +18,10 @@ const never = () => new Promise(() => {});
 beforeEach(() => void vi.useFakeTimers({ toFake: ['performance', 'setTimeout', 'clearTimeout', 'Date'] }));
 afterEach(() => void vi.useRealTimers());
 
-function cached() {
+function cached(staleIfError = 0) {
   const memory = createMemoryStore({ key: 'one' });
   const inner = { ...memory, get: vi.fn(memory.get), watch: (_dir, listener) => void (inner.report = listener) };
-  const cache = new CachedStore(inner, { ttl: 1000, maxBytes: 1e6, staleIfError: 0, counters: createCounters() });
+  const cache = new CachedStore(inner, { ttl: 1000, maxBytes: 1e6, staleIfError, counters: createCounters() });
   /** Reads after `ms`, and says whether the store was asked. */
   async function asksAfter(ms) {
     vi.advanceTimersByTime(ms);
@@ -130,4 +137,26 @@ test('a walk of a large directory by inode number is read ahead in that order, e
     if (!cache.peek(key)) await cache.get(key, call());
   expect(getMany.mock.calls.reduce((sum, [known]) => sum + known.size, 0)).toBeLessThan(1.2 * keys.length);
   expect(getMany.mock.calls.length).toBeLessThan(60);
+});
+
+const calm = { changed: false, validFor: 8000 };
+test.for([
+  ['no watch, and a read 4 s before', [4000], 'one'],
+  ['no watch, and a read 10 s before', [10_000], 'UnavailableError'],
+  ['a watch that saw no change for 10 s', [5000, calm, 5000, { error: new UnavailableError('') }, 4000], 'one'],
+  ['the same, 6 s into the outage', [5000, calm, 5000, { error: new UnavailableError('') }, 6000], 'UnavailableError'],
+  ['a watch that went silent 8 s before', [5000, calm, 8000, { error: new TimeoutError('') }], 'UnavailableError'],
+  ['a change 4 s before', [5000, { ...calm, changed: true }, 4000], 'one'],
+  ['a change 10 s before', [1000, { ...calm, changed: true }, 5000, calm, 5000, calm], 'UnavailableError'],
+])('--stale-if-error 5s counts from when a value was last known to be right: %s', async ([, steps, expected]) => {
+  const { inner, cache } = cached(5000);
+  if (steps.length > 1) inner.report({ changed: true, validFor: 8000 });
+  await cache.get('key', call());
+  for (const step of steps) (typeof step === 'number' ? vi.advanceTimersByTime : inner.report)(step);
+  inner.get.mockRejectedValue(new UnavailableError('down'));
+  const outcome = cache.get('key', call()).then(
+    ({ value }) => value.toString(),
+    (error) => error.constructor.name,
+  );
+  expect(await outcome).toBe(expected);
 });

@@ -143,7 +143,7 @@ test('a terminal shows progress during a long first copy', async () => {
   const consul = await useConsul({ a: '', b: '', 'slow/key': '' });
   const proxy = await proxyTo(consul.address);
   const terminal = stopAtEnd(startOnTerminal([...KVFS, 'sync', '--once', tempDir(), ...consul.args(proxy.address)]));
-  proxy.beforeReply = ({ url }) => url.includes('slow') && until(() => /\d keys read/.test(terminal.stdout));
+  proxy.beforeReply = ({ url }) => url.includes('recurse') && until(() => /\d keys read/.test(terminal.stdout));
   expect(await terminal.ended).toMatchObject({ code: 0, stdout: expect.stringContaining('keys read') });
 });
 

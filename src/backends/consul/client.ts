@@ -72,6 +72,8 @@ export interface Answer<Body> {
 export interface Sending extends Pick<Request, 'repeatable' | 'maxBytes' | 'longPoll'> {
   /** Overrides `--consistency`. */
   mode?: Mode;
+  /** Asks for gzip, which is worth the server's time where many clients fetch the same again and again. */
+  compressed?: boolean;
 }
 
 // Within a JSON string a quote is always escaped, so this matches only the field itself.
@@ -98,6 +100,10 @@ export class ConsulClient {
 
   get label(): string {
     return this.#http.label;
+  }
+
+  get readsStale(): boolean {
+    return this.#consistency.mode === 'stale';
   }
 
   /** Flags are decimal strings on this side. Throws for any status but 200, 404 and 409. */
@@ -205,11 +211,12 @@ export class ConsulClient {
     return fields;
   }
 
-  #send(make: Make, { mode, ...sending }: Sending, call: Call, token: string | undefined): Promise<Reply> {
+  #send(make: Make, { mode, compressed, ...sending }: Sending, call: Call, token: string | undefined): Promise<Reply> {
     const { datacenter, scope } = this.#settings;
     const ctx = new Context(({ req, body }) => {
       const path = withQuery(req.path, { dc: datacenter, ns: scope.namespace, partition: scope.partition });
-      return this.#http.send({ ...sending, method: req.method, path, headers: this.#headers(req.headers), body }, call);
+      const headers = this.#headers({ ...req.headers, ...(compressed && { 'accept-encoding': 'gzip' }) });
+      return this.#http.send({ ...sending, method: req.method, path, headers, body }, call);
     });
     return make(this.#api, {
       ctx,

@@ -8,15 +8,15 @@ const CATCH_UP = 10_000;
 
 /** Chooses the mode of each read, so that with `stale` a follower does not take back a write of ours. */
 export class Consistency {
-  readonly #mode: Mode;
+  readonly mode: Mode;
   #wroteAt = -Infinity;
 
   constructor(mode: Mode = 'default') {
-    this.#mode = mode;
+    this.mode = mode;
   }
 
   modeFor(call: Call, isWatch: boolean): Mode {
-    if (this.#mode !== 'stale' || isWatch) return this.#mode;
+    if (this.mode !== 'stale' || isWatch) return this.mode;
     if (call.maxAge === 0) return 'consistent';
     return performance.now() - this.#wroteAt < CATCH_UP ? 'default' : 'stale';
   }

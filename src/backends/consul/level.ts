@@ -34,5 +34,13 @@ export async function listLevel(
   );
   if (index === undefined || !Array.isArray(body)) throw client.unintelligible(sending);
   // An index of 0 would not block.
-  return { keys: body, index: Math.max(1, Number(index) || 0), version: `${index}:${body.length}`, filtered };
+  return { keys: body, index: Math.max(1, Number(index) || 0), version: versionOf(index, body.length), filtered };
+}
+
+export function indexIn(version: string | undefined): number {
+  return parseInt(version ?? '') || 0;
+}
+
+export function versionOf(index: string | number, names: number): string {
+  return `${index}:${names}`;
 }

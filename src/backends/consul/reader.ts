@@ -45,7 +45,7 @@ export class Reader {
     const { filtered, ...listing } = await this.#visible(dir, call);
     // Consul lists a denied prefix as an empty one. Where it does not say so, reading a key there tells them apart.
     if (listing.names.length === 0 && (filtered || !(await this.mayRead(dir, call)))) throw this.#denied(dir);
-    if (filtered) this.#warnOfFilter(dir);
+    if (filtered) this.warnOfFilter(dir);
     return listing;
   }
 
@@ -69,7 +69,7 @@ export class Reader {
         { ...READ, maxBytes: LARGEST_SCAN },
         call,
       );
-      if (filtered) this.#warnOfFilter(dir);
+      if (filtered) this.warnOfFilter(dir);
       // Such a name may stand for several keys, so only asking for it tells whose value it has.
       const isAmbiguous = (item: string | Pair): boolean => typeof item !== 'string' && item.Key.includes('\uFFFD');
       if (body.length === 0 || body.some(isAmbiguous)) return undefined;
@@ -139,7 +139,7 @@ export class Reader {
     }
   }
 
-  #warnOfFilter(dir: string): void {
+  warnOfFilter(dir: string): void {
     if (this.#warned.has(dir) || this.#warned.size === MOST_WARNINGS) return;
     this.#warned.add(dir);
     this.#log.warn('Consul leaves out keys that the token may not read', { below: dir || '/' });

@@ -9,12 +9,17 @@ import { writeChecker } from './permissions.js';
 import { byUrlOrElse } from './reach.js';
 import { Reader } from './reader.js';
 import type { ConsulOptions } from './settings.js';
+import { Subtree } from './tracking/subtree.js';
+import { TreeTracker } from './tracking/tracker.js';
 import { transact, WRITE } from './transactions.js';
 import { watchTree } from './watch.js';
 
 export function createConsulStore(options: ConsulOptions = {}): KvStore {
   const client = new ConsulClient(options);
   const reader = new Reader(client, options.log ?? silentLog);
+  const warnOfFilter = (dir: string): void => reader.warnOfFilter(dir);
+  let latestTracker: TreeTracker | undefined;
+  const keysIn = (dir: string): string[] | undefined => latestTracker?.keysIn(dir);
   const checkPermission = writeChecker(client, options.consistency === 'stale');
 
   async function put(key: string, write: Write, call: Call): Promise<Entry> {
@@ -63,7 +68,12 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
     hasChildren: (dir, call) => reader.hasChildren(dir, call),
     transact: (steps, call) => transact(client, steps, call),
     // A stale read can lag behind the watch, which then cannot vouch for it.
-    watch: (dir, listener, selection) => watchTree(client, dir, options.consistency !== 'stale', listener, selection),
+    watch: (dir, listener, selection) =>
+      watchTree(client, dir, listener, { vouches: options.consistency !== 'stale', selection, keysIn }),
+    track(dir, what) {
+      const tracker = (latestTracker = new TreeTracker(new Subtree(client, dir, warnOfFilter), what));
+      return (reason, call) => tracker.read(reason, call);
+    },
     getMany: batchReader(client),
     scan: (dir, what, call) => reader.scan(dir, what, call),
     close: () => Promise.resolve(client.close()),

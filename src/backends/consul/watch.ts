@@ -1,12 +1,13 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { DeniedError } from '../../store/errors.js';
+import { Budget, jittered } from '../../store/feed/budget.js';
 import { parentOf } from '../../store/keys.js';
-import type { Selection, WatchEvent } from '../../store/store.js';
+import type { WatchEvent } from '../../store/store.js';
 import type { ConsulClient } from './client.js';
 import { BadRequestError } from './errors.js';
 import { listLevel, type Level } from './level.js';
 import { fitsInUrl, isPlainKey } from './pairs.js';
-import { Witness } from './witness.js';
+import { Witness, type Hints } from './witness.js';
 
 /** Long enough to keep an idle mount near 10 requests a minute. Consul adds up to a sixteenth as jitter. */
 const WAIT = '6s';
@@ -16,8 +17,8 @@ const EARLY = 5900;
 const SILENCE = 8000;
 /** The first query has no wait, but may have a large tree to go through. */
 const FIRST_QUERY = 30_000;
-/** Under constant change, queries are this far apart, or more if they are slow. Consul's docs ask for a burst of 2. */
-const PACE = { shortest: 40, longest: 2000, burst: 2 };
+/** Under constant change, queries are this far apart in ms, or more if they are slow. A few changes pass at once. */
+const PACE = { shortest: 310, longest: 2000, burst: 2500 };
 
 /**
  * Follows a subtree with a blocking query. It asks for the names one level down: their index moves with any change
@@ -26,15 +27,14 @@ const PACE = { shortest: 40, longest: 2000, burst: 2 };
 export function watchTree(
   client: ConsulClient,
   wanted: string,
-  vouches: boolean,
   listener: (event: WatchEvent) => void,
-  selection?: Selection,
+  { vouches, ...hints }: Hints & { vouches: boolean },
 ): () => void {
   const stop = new AbortController();
   const pause = (ms: number): Promise<void> => sleep(ms, undefined, { signal: stop.signal }).catch(() => {});
   /** Ends the query that is under way, or else the next one. */
   let interrupt = new AbortController();
-  const witness = new Witness(client, stop.signal, () => interrupt.abort(), selection);
+  const witness = new Witness(client, stop.signal, () => interrupt.abort(), hints);
   let dir = wanted;
   while (!fitsInUrl(dir)) dir = parentOf(dir);
 
@@ -48,7 +48,7 @@ export function watchTree(
       return await listLevel(
         client,
         dir,
-        { repeatable: true, longPoll },
+        { repeatable: true, compressed: true, longPoll },
         call,
         blocks ? { index, wait: WAIT } : undefined,
       );
@@ -66,7 +66,7 @@ export function watchTree(
     let blockOn = 0;
     let failures = 0;
     let interval = PACE.shortest;
-    let nextTurn = 0;
+    const budget = new Budget(PACE.burst, PACE.longest);
     while (!stop.signal.aborted) {
       const startedAt = performance.now();
       try {
@@ -77,11 +77,12 @@ export function watchTree(
         // A restore ends every query early with the old answer, and then the index goes backwards. Neither is a base
         // to block on.
         blockOn = level.index < blockOn || (level.index === blockOn && took < EARLY) ? 0 : level.index;
-        nextTurn = Math.max(nextTurn, startedAt - (PACE.burst - 1) * interval) + interval;
+        budget.spend(jittered(interval));
         witness.update(dir, level);
-        if (!stop.signal.aborted) listener({ changed: level.version !== last, validFor: vouches ? SILENCE : 0 });
-        last = level.version;
-        if (nextTurn > performance.now()) await pause(nextTurn - performance.now());
+        const { version } = level;
+        if (!stop.signal.aborted) listener({ changed: version !== last, validFor: vouches ? SILENCE : 0, version });
+        last = version;
+        if (budget.wait > 0) await pause(budget.wait);
       } catch (error) {
         if (stop.signal.aborted) return;
         // After a failure the next query must not block, so that recovery is noticed at once.

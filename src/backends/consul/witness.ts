@@ -5,10 +5,16 @@ import { listLevel, type Level } from './level.js';
 import { isPlainKey } from './pairs.js';
 
 /** Below the idle timeout of common load balancers. */
-const WAIT = '50s';
-const SILENCE = 60_000;
+const WAIT = '55s';
+const SILENCE = 65_000;
 /** Before the next query, in ms. */
 const PAUSE = { gone: 100, changed: 1000, failed: 6000 };
+
+export interface Hints {
+  selection: Selection | undefined;
+  /** The keys and folders in a folder, where they are known without a request. */
+  keysIn: (dir: string) => string[] | undefined;
+}
 
 /**
  * Notices a recursive delete of a directory, or of one above it. Consul records that outside the directory, so while an
@@ -19,15 +25,15 @@ export class Witness {
   readonly #client: ConsulClient;
   readonly #signal: AbortSignal;
   readonly #onGone: () => void;
-  readonly #selection: Selection | undefined;
+  readonly #hints: Hints;
   #latest: { dir: string; level: Level } | undefined;
   #isRunning = false;
 
-  constructor(client: ConsulClient, signal: AbortSignal, onGone: () => void, selection?: Selection) {
+  constructor(client: ConsulClient, signal: AbortSignal, onGone: () => void, hints: Hints) {
     this.#client = client;
     this.#signal = signal;
     this.#onGone = onGone;
-    this.#selection = selection;
+    this.#hints = hints;
   }
 
   /** Takes the newest listing of the watched directory, or nothing while the watch is failing. */
@@ -40,7 +46,8 @@ export class Witness {
   /** A query on a key fetches its value. */
   #mayWatch(dir: string, key: string): boolean {
     const isFolder = key !== dir && key.endsWith('/');
-    return isPlainKey(key) && (isFolder ? this.#selection?.mayHaveBelow(key) : this.#selection?.has(key)) !== false;
+    const { selection } = this.#hints;
+    return isPlainKey(key) && (isFolder ? selection?.mayHaveBelow(key) : selection?.has(key)) !== false;
   }
 
   async #run(): Promise<void> {
@@ -53,15 +60,20 @@ export class Witness {
     this.#isRunning = false;
   }
 
-  async #watchOneKey(dir: string, { keys, index }: Level): Promise<keyof typeof PAUSE> {
+  async #watchOneKey(dir: string, { keys, index }: Pick<Level, 'keys' | 'index'>): Promise<keyof typeof PAUSE> {
     const sending = { repeatable: true, longPoll: this.#signal };
     const call = (): { deadline: number } => ({ deadline: performance.now() + SILENCE });
     // Choosing anew after each change soon ends on a key that holds still.
     const plain = keys.filter((key) => this.#mayWatch(dir, key));
     const key = plain[Math.floor(Math.random() * plain.length)];
     if (key === undefined) return keys.length === 0 ? 'gone' : 'failed';
-    if (key !== dir && key.endsWith('/'))
-      return this.#watchOneKey(key, await listLevel(this.#client, key, sending, call()));
+    if (key !== dir && key.endsWith('/')) {
+      const known = this.#hints.keysIn(key);
+      return this.#watchOneKey(
+        key,
+        known ? { keys: known, index } : await listLevel(this.#client, key, sending, call()),
+      );
+    }
 
     for (;;) {
       const startedAt = performance.now();

@@ -4,7 +4,7 @@ import { MiB } from '../../base/units.js';
 import { timeLeft } from '../../store/call.js';
 import { RejectedError, TimeoutError, TooLargeError, UnavailableError, UncertainError } from '../../store/errors.js';
 import { retry } from '../../store/retry.js';
-import type { Call } from '../../store/store.js';
+import type { Call, Meter } from '../../store/store.js';
 import { addressOf, repeatsApiPath, type Address } from './address.js';
 import { exchange, type Failure, type Message, type Reply } from './exchange.js';
 import { Pool } from './pool.js';
@@ -173,6 +173,7 @@ export class HttpClient {
       const startedAt = performance.now();
       if (this.#counters) this.#counters.requests++;
       const outcome = await exchange(address, this.#pool.routeTo(address), message, limits);
+      if (call.meter) count(call.meter, outcome);
       if (this.#log.debugging) {
         const result = 'status' in outcome ? outcome.status : outcome.cause;
         const ms = Math.round(performance.now() - startedAt);
@@ -217,4 +218,11 @@ export class HttpClient {
       `${text}. ${outcome.remedy ?? this.#service.hint + hint}`,
     );
   }
+}
+
+function count(meter: Meter, outcome: Reply | Failure): void {
+  meter.requests++;
+  if (!('status' in outcome)) return;
+  meter.bytes += outcome.sentLength;
+  meter.decodedBytes += outcome.body.length;
 }

@@ -1,4 +1,6 @@
 import { request as httpRequest, type Agent, type IncomingHttpHeaders, type OutgoingHttpHeaders } from 'node:http';
+import { gunzip } from 'node:zlib';
+import { KiB } from '../../base/units.js';
 import type { Address } from './address.js';
 import { diagnose, PROXY_LOGIN, type Diagnosis } from './diagnose.js';
 
@@ -13,7 +15,10 @@ export interface Message {
 export interface Reply {
   status: number;
   headers: IncomingHttpHeaders;
+  /** Decompressed. */
   body: Buffer;
+  /** The length of the body as it was sent. */
+  sentLength: number;
 }
 
 export interface Route {
@@ -68,6 +73,7 @@ export function exchange(
       finish({ kind, sent, ...diagnosis });
       request.destroy();
     };
+    const oversize = (): void => fail('oversize', { cause: `its reply is over ${limits.maxBytes} bytes` });
     const giveUp = (): void => fail('silent', { cause: 'no answer in time' });
     const endsAt = performance.now() + limits.total;
     let timer = setTimeout(giveUp, limits.firstByte);
@@ -86,13 +92,20 @@ export function exchange(
       let length = 0;
       response.on('data', (chunk: Buffer) => {
         length += chunk.length;
-        if (length > limits.maxBytes) fail('oversize', { cause: `its reply is over ${limits.maxBytes} bytes` });
+        if (length > limits.maxBytes) oversize();
         else chunks.push(chunk);
       });
       response.on('error', () => fail('broken', { cause: 'its reply was cut short' }));
       response.on('end', () => {
         const body = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
-        finish({ status: response.statusCode ?? 0, headers: response.headers, body });
+        const { statusCode: status = 0, headers } = response;
+        const reply = { status, headers, body, sentLength: length };
+        if (headers['content-encoding'] !== 'gzip' || length === 0) return finish(reply);
+        gunzip(body, { maxOutputLength: limits.maxBytes, chunkSize: 128 * KiB }, (error, plain) => {
+          if (!error) finish({ ...reply, body: plain });
+          else if (error instanceof RangeError) oversize();
+          else fail('broken', { cause: 'its compressed reply is damaged' });
+        });
       });
     });
     request.end(message.body);

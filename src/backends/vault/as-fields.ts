@@ -6,10 +6,12 @@ import { dirOf, parentOf } from '../../store/keys.js';
 import { retry } from '../../store/retry.js';
 import type { Call, Entry, KvStore, Listing, Write } from '../../store/store.js';
 import { withoutVersion } from './kv-secrets.js';
-import { versionOfContent, type Secrets, type Stored } from './secrets.js';
+import { versionOfContent, type SecretListing, type Secrets, type Stored } from './secrets.js';
 
 /** How the `flags` of a field that is no string begin. It keeps the type through edits and renames. */
 const TYPED = 'json';
+
+const NOTHING_BELOW: SecretListing = { names: [], read: new Map() };
 
 /** This very field changed, which is for the caller to resolve. A change to another field is simply retried. */
 class FieldConflict extends ConflictError {}
@@ -17,6 +19,9 @@ class FieldConflict extends ConflictError {}
 /** Each secret is a directory, with one value for each field. A secret without fields is a folder marker. */
 export function secretsAsFields(whole: Secrets): KvStore {
   const secrets = selectingByField(whole);
+  /** For each directory, the secrets that had nothing below them at its last shallow listing. */
+  const leavesIn = new Map<string, Set<string>>();
+  const isLeaf = (dir: string): boolean => dir !== '' && leavesIn.get(parentOf(dir))?.has(dir) === true;
 
   async function change(
     key: string,
@@ -62,13 +67,16 @@ export function secretsAsFields(whole: Secrets): KvStore {
     async list(dir, call) {
       const [own, below] = await Promise.all([
         orDenial(secrets.read(dir.slice(0, -1), call)),
-        orDenial(secrets.list(dir, call)),
+        call.shallow && isLeaf(dir) ? NOTHING_BELOW : orDenial(secrets.list(dir, call)),
       ]);
       const stored = own instanceof DeniedError ? undefined : own;
       const { names, read } = below instanceof DeniedError ? { names: [], read: [] } : below;
       const denial = [own, below].find((answer) => answer instanceof DeniedError);
       if (denial && !stored && names.length === 0) throw denial;
       const folders = new Set(names.filter((name) => name.endsWith('/')));
+      if (call.shallow && names.length > 0)
+        leavesIn.set(dir, new Set(names.filter((name) => !folders.has(`${name}/`)).map((name) => `${dir}${name}/`)));
+      else if (call.shallow) leavesIn.delete(dir);
       const leaves = [...read].filter(([name]) => !folders.has(`${name}/`));
       const fields = fieldsOf(stored);
       return {

@@ -91,6 +91,7 @@ export class KvSecrets implements Secrets {
   async #list(kv: KvEngine, dir: string, call: Call): Promise<SecretListing> {
     const read = new Map<string, Stored>();
     const names = await kv.list(dir, call);
+    if (call.shallow) return { names, read };
     // In a huge directory, names that there is no time to check are shown.
     const stopAt = call.deadline - timeLeft(call) / 3;
     const isShown = async (name: string): Promise<boolean> => {

@@ -1,4 +1,3 @@
-import { DEFAULTS } from '../../api/defaults.js';
 import { mountStack } from '../../api/mount.js';
 import { KvfsError } from '../../base/errors.js';
 import { descriptorOf } from '../../fuse/mount-table.js';
@@ -47,8 +46,8 @@ export async function run(invocation: Invocation): Promise<number> {
   });
 }
 
-/** The cache learns only that something changed. To name the paths, the hook follows the versions of all keys. */
-async function startHook(runtime: Runtime, { mount, stack, cache }: Mounted): Promise<Hooked | undefined> {
+/** To name the paths that changed, the hook follows the versions of all keys. */
+async function startHook(runtime: Runtime, { mount, stack, cache, feed }: Mounted): Promise<Hooked | undefined> {
   const { onChange, onChangeAtStart, timeout, cacheTtl, log } = runtime;
   if (onChange === undefined) return undefined;
   const [{ ChangeHook }, { Follower }] = await Promise.all([
@@ -58,7 +57,8 @@ async function startHook(runtime: Runtime, { mount, stack, cache }: Mounted): Pr
   const hook = new ChangeHook(onChange, mount.path, runtime);
   const follower = new Follower(stack.store, {
     timeout,
-    interval: cacheTtl ?? DEFAULTS.cacheTtl,
+    interval: cacheTtl,
+    feed,
     values: false,
     log,
     apply(_root, changed, isFirst) {

@@ -1,17 +1,23 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Counters } from '../../base/counters.js';
 import { KiB } from '../../base/units.js';
 import { callWithin, timeLeft } from '../call.js';
 import { ConflictError, DeniedError, isOutage, orDenial, UnauthenticatedError, UncertainError } from '../errors.js';
+import { Feed } from '../feed/feed.js';
+import { directoryIn, entryIn } from '../feed/image.js';
 import {
   hasChildren,
   type Call,
   type Entry,
+  type Image,
   type KvStore,
   type Listing,
   type Step,
   type WatchEvent,
   type Write,
 } from '../store.js';
+import { Calms } from './calms.js';
+import { Churn } from './churn.js';
 import { Flights } from './flights.js';
 import { Freshness } from './freshness.js';
 import { RankedOrder } from './ranked.js';
@@ -22,9 +28,11 @@ export interface CacheOptions {
   /** How long an answer is served without confirmation, in ms. 0 asks the store every time. */
   ttl: number;
   maxBytes: number;
-  /** For how long of an outage the last known answers are served, in ms. */
+  /** In an outage, an answer is served for this long after it was last known to be right, in ms. */
   staleIfError: number;
   counters: Counters;
+  /** The changes of `inner`, where others follow them too. */
+  feed?: Feed;
 }
 
 /** One question to the store, and where its answer is kept. */
@@ -34,6 +42,8 @@ interface Question<T> {
   /** The answer at hand, fresh or not. */
   known: () => Shelved<T> | undefined;
   isFresh: (known: Shelved<T>) => boolean;
+  /** Whether an image of the tree gives the same answer. */
+  isIn: (image: Image, answer: T) => boolean;
   readAhead: () => Promise<void>;
   ask: (call: Call) => Promise<T>;
   keep: (answer: T | DeniedError, at: number) => void;
@@ -42,6 +52,7 @@ interface Question<T> {
 /** How long a reader waits for the store before it gets a stale answer that is allowed and at hand. */
 const PATIENCE = 1000;
 const WORTH_CONFIRMING = 32 * KiB;
+const FEED_TIMEOUT = 10_000;
 
 /** A store that remembers another's answers, and has them confirmed by its watch. */
 export class CachedStore implements KvStore {
@@ -54,8 +65,11 @@ export class CachedStore implements KvStore {
   readonly #options: CacheOptions;
   readonly #shelf: Shelf;
   readonly #freshness: Freshness;
+  readonly #calms = new Calms();
+  readonly #feed: Feed;
   readonly #flights: Flights;
   readonly #readAhead: ReadAhead | undefined;
+  readonly #churn: Churn | undefined;
   readonly #stopWatching: (() => void) | undefined;
   readonly #doubters: (() => void)[] = [];
   #outageSince: number | undefined;
@@ -66,9 +80,11 @@ export class CachedStore implements KvStore {
     this.#shelf = new Shelf(options.maxBytes);
     this.#freshness = new Freshness(options.ttl);
     this.#flights = new Flights(this.#freshness);
+    const feed = (this.#feed = options.feed ?? new Feed(inner, { timeout: FEED_TIMEOUT, values: false }));
     if (options.ttl > 0) {
       this.#readAhead = new ReadAhead(inner, this.#shelf, this.#flights, this.#freshness, options.maxBytes);
-      this.#stopWatching = inner.watch?.('', (event) => this.#observe(event));
+      if (feed.canView) this.#churn = new Churn(inner, feed);
+      this.#stopWatching = feed.watch((event) => this.#observe(event));
     }
 
     const transact = inner.transact?.bind(inner);
@@ -88,6 +104,7 @@ export class CachedStore implements KvStore {
       subject: key,
       known: () => unexpired(this.#shelf.entry(key)),
       isFresh: ({ at }) => this.#freshness.isFresh(at, call),
+      isIn: (image, entry) => entryIn(image, key)?.version === entry?.version,
       readAhead: async () => this.#readAhead?.beforeGet(key, call),
       ask: (call) => this.#fetch(key, call),
       keep: (answer, at) => {
@@ -109,6 +126,7 @@ export class CachedStore implements KvStore {
         );
       },
       isFresh: ({ at }) => this.#freshness.isFresh(at, call),
+      isIn: (image, { names }) => isDeepStrictEqual(directoryIn(image, dir)?.names ?? [], names),
       readAhead: async () => this.#readAhead?.beforeList(dir, call),
       ask: (call) => this.#inner.list(dir, call),
       keep: (answer, at) => this.#shelf.setListing(dir, answer, at),
@@ -121,6 +139,7 @@ export class CachedStore implements KvStore {
       subject: dir,
       known: () => this.#presence(dir),
       isFresh: (known) => this.#freshness.isFresh(known.at, call) || this.#isStillFile(dir, known, call),
+      isIn: (image, answer) => answer === (directoryIn(image, dir) !== undefined),
       readAhead: async () => this.#readAhead?.beforeProbe(dir, call),
       ask: (call) => hasChildren(this.#inner, dir, call),
       keep: (answer, at) => this.#shelf.setPresence(dir, answer, at),
@@ -174,11 +193,12 @@ export class CachedStore implements KvStore {
 
   stopWatching(): void {
     this.#stopWatching?.();
+    this.#churn?.stop();
   }
 
   async #answer<T>(call: Call, question: Question<T>): Promise<T> {
     let known = question.known();
-    if (!known || !question.isFresh(known)) {
+    if (!known || !(question.isFresh(known) || this.#isConfirmed(known, question, call))) {
       this.#options.counters.cacheMisses++;
       const startedAt = performance.now();
       if (this.#outageSince === undefined) await question.readAhead();
@@ -189,10 +209,17 @@ export class CachedStore implements KvStore {
     return known.answer;
   }
 
+  #isConfirmed<T>({ answer }: Shelved<T>, { isIn }: Question<T>, call: Call): boolean {
+    if (answer instanceof DeniedError || call.maxAge !== undefined || !this.#freshness.watched) return false;
+    const view = this.#churn?.viewFor((at) => this.#freshness.isFresh(at, call));
+    return view !== undefined && isIn(view.image, answer);
+  }
+
   async #askOrRecall<T>(call: Call, question: Question<T>, known: Shelved<T> | undefined): Promise<T> {
     // "No such key" is never served stale: an outage must not look like one.
     const stale = call.maxAge === undefined && !(known?.answer instanceof DeniedError) ? known?.answer : undefined;
-    if (stale === undefined || !this.#mayServeStale()) return this.#ask(call, question);
+    if (!known || stale === undefined || !this.#mayServeStale(known.at, stale, question))
+      return this.#ask(call, question);
 
     if (this.#outageSince === undefined) {
       try {
@@ -205,9 +232,12 @@ export class CachedStore implements KvStore {
     return stale;
   }
 
-  #mayServeStale(): boolean {
-    const outage = this.#outageSince === undefined ? 0 : performance.now() - this.#outageSince;
-    return outage < this.#options.staleIfError;
+  /** The bound counts from when the answer was last known to be right, which may be long before the outage. */
+  #mayServeStale<T>(at: number, answer: T, { isIn }: Question<T>): boolean {
+    const { staleIfError } = this.#options;
+    const view = staleIfError > 0 ? this.#feed.view : undefined;
+    const confirmedAt = view && view.at > at && isIn(view.image, answer) ? view.at : at;
+    return performance.now() - this.#calms.rightUntil(confirmedAt) < staleIfError;
   }
 
   async #ask<T>(call: Call, { kind, subject, ask, keep }: Question<T>): Promise<T> {
@@ -267,9 +297,11 @@ export class CachedStore implements KvStore {
 
   #observe(event: WatchEvent): void {
     this.#freshness.observe(event);
+    this.#calms.observe(event);
     if (event.error === undefined) this.#outageSince = undefined;
     else this.#noteFailure(event.error);
     if (!('changed' in event) || event.changed) this.#tellDoubters();
+    if ('changed' in event && event.changed) this.#churn?.changed();
   }
 
   async #noting<T>(request: Promise<T>): Promise<T> {
