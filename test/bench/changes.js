@@ -11,14 +11,14 @@ async function latencies(label, tree, dir) {
   const samples = { put: [], 'new key': [], delete: [] };
   async function measure(kind, key, change, expected) {
     // The old answer is cached, and the watch is at rest.
-    await Promise.all([read(key), readdir(`${dir}/dir-0`), sleep(150)]);
+    await Promise.all([read(key), readdir(`${dir}/dir-0`), sleep(600)]);
     const shows = async () => {
       await change();
       while ((await read(key)) !== expected) await sleep(1);
     };
     samples[kind].push(await timed(shows));
   }
-  for (let n = 0; n < 40; n++) {
+  for (let n = 0; n < 20; n++) {
     const [old, added] = [`dir-0/${keyName(n)}`, `dir-0/new-${n}`];
     await measure('put', old, () => tree.put(old, label), label);
     await measure('new key', added, () => tree.put(added, label), label);

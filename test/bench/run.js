@@ -5,7 +5,19 @@ import { output } from '../support/processes.js';
 import { describeVault } from '../support/vault/server.js';
 import { stopAll } from './subjects.js';
 
-const PARTS = ['local', 'distant', 'vault', 'changes', 'publishing', 'start', 'growth', 'forgetting', 'soak'];
+const PARTS = [
+  'local',
+  'distant',
+  'vault',
+  'changes',
+  'sidecar',
+  'herd',
+  'publishing',
+  'start',
+  'growth',
+  'forgetting',
+  'soak',
+];
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : PARTS;
 if (!chosen.every((part) => PARTS.includes(part))) {
   console.error(`the parts are: ${PARTS.join(', ')}`);

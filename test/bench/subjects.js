@@ -1,3 +1,4 @@
+import { randomBytes, randomInt } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { consulClient, startConsul } from '../support/consul.js';
@@ -23,6 +24,13 @@ export function directory(parent) {
 }
 
 export const VALUE = `${'x'.repeat(199)}\n`;
+const SETTINGS = ['host', 'port', 'timeout', 'max_connections', 'enabled', 'log_level', 'replicas', 'region'];
+/** 200 bytes of settings with random numbers and a random password, which compress as real ones might. */
+export function configText() {
+  let text = `password=${randomBytes(16).toString('hex')}\n`;
+  while (text.length < 200) text += `${SETTINGS[randomInt(SETTINGS.length)]}=${randomInt(10_000)}\n`;
+  return text.slice(0, 200);
+}
 export const keyName = (n) => `key-${String(n).padStart(6, '0')}`;
 
 /** Each gives the path of key number `n`. */
@@ -30,23 +38,26 @@ export const SHAPES = {
   flat: keyName,
   /** 100 keys in each directory. */
   folders: (n) => `dir-${Math.floor(n / 100)}/${keyName(n)}`,
+  fifty: (n) => `dir-${n % 50}/${keyName(n)}`,
   /** 10 keys or directories in each directory. */
   deep: (n, count) => [...String(n).padStart(Math.log10(count), '0')].join('/'),
 };
 
-export const keysOf = (count, shape) =>
-  Object.fromEntries(Array.from({ length: count }, (_, n) => [SHAPES[shape](n, count), VALUE]));
+export const keysOf = (count, shape, value = () => VALUE) =>
+  Object.fromEntries(Array.from({ length: count }, (_, n) => [SHAPES[shape](n, count), value()]));
 
 /** A Consul of its own. `tree` fills a prefix, and gives a client for it. */
-export async function useConsul() {
-  const { address } = own(await startConsul());
+export async function useConsul(config) {
+  const { address, agent } = own(await startConsul(config));
   let trees = 0;
   return {
     address,
-    async tree(count, shape) {
+    agent,
+    async tree(count, shape, value) {
       const client = consulClient(address, `tree-${trees++}/`);
-      await client.putAll(keysOf(count, shape));
-      return client;
+      const values = keysOf(count, shape, value);
+      await client.putAll(values);
+      return { ...client, keys: Object.keys(values) };
     },
   };
 }
