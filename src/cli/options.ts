@@ -42,7 +42,7 @@ export const FILE_OPTIONS = {
     { elsewhere: ['mode', 'file-mode', 'file-perms', 'permissions', 'chmod', 'umask'] },
   ),
   cacheTtl: duration(
-    `How long a value is served without confirmation; a healthy watch confirms. For sync, how often Vault is read. Default: ${DEFAULTS.cacheTtl / 1000}s`,
+    `How long a value is served without confirmation; a healthy watch confirms. Default: ${DEFAULTS.cacheTtl / 1000}s. If given, also how often sync and --on-change read all of Vault; otherwise they keep under 10 requests a second`,
     '0',
     '24h',
   ),

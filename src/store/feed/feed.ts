@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { callWithin } from '../call.js';
 import { DeniedError, UnauthenticatedError } from '../errors.js';
 import type { Image, KvStore, Meter, Tracker, WatchEvent } from '../store.js';
-import { Budget, jittered } from './budget.js';
+import { Budget } from './budget.js';
 import { costOf, createMeter } from './cost.js';
 
 export interface FeedOptions {
@@ -112,7 +112,7 @@ export class Feed {
     const at = performance.now();
     const isFirst = this.#checkedAt === -Infinity;
     const isChanged = this.#latest !== undefined && this.#latest.error === undefined && this.isBehind;
-    const isCheck = check || !isChanged || at - this.#checkedAt > jittered(CHECK_EVERY);
+    const isCheck = check || !isChanged || at - this.#checkedAt > CHECK_EVERY - PACE.longestWait;
     const meter = createMeter();
     try {
       const reason = { isChanged, isCheck, reported: this.#reported };
