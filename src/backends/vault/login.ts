@@ -28,6 +28,11 @@ interface Method {
   request(role: string | undefined, credential: string | undefined): [string, Record<string, string | undefined>];
 }
 
+/** Vault does not say whether Kubernetes refused the token under review, or the one that asked for the review. */
+const REVIEW_FAILED = /permission denied|service account unauthorized|tokenreviews/i;
+const REVIEW_REMEDY =
+  'Check --role, --auth-path and the credential. Vault also needs a reviewer token with system:auth-delegator, such as token_reviewer_jwt: a token with "audience: vault" cannot review itself.';
+
 const JWT = { name: 'JWT', variable: 'VAULT_JWT' };
 const PASSWORD: Method = {
   roleVariable: 'VAULT_USERNAME',
@@ -110,7 +115,9 @@ export async function prepareLogin(client: VaultClient, options: VaultOptions): 
       const remedy =
         method === PASSWORD && /^\s|[\r\n]|\s$/.test(credential ?? '')
           ? 'The password has a space at one end, or several lines. Remove what is not part of it.'
-          : 'Check --role, --auth-path and the credential.';
+          : auth === 'kubernetes' && REVIEW_FAILED.test(reply.errors)
+            ? REVIEW_REMEDY
+            : 'Check --role, --auth-path and the credential.';
       throw new (isNeeded ? CredentialNeeded : UnauthenticatedError)(
         `${client.authLabel} refuses the ${auth} login (${reason}). ${remedy}`,
       );

@@ -33,6 +33,7 @@ const LOGINS = {
       method: 'POST',
       body: JSON.stringify({ spec: { token: jwt } }),
     });
+    if (review.status === 401) return failure(403, 'permission denied');
     const { authenticated, user } = JSON.parse(review.body).status;
     if (!authenticated) return failure(403, 'permission denied');
     const [, , service_account_namespace, service_account_name] = user.username.split(':');
