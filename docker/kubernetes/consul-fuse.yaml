@@ -13,7 +13,8 @@ spec:
       labels: { app: app }
     spec:
       automountServiceAccountToken: false
-      nodeSelector: { kubernetes.io/os: linux, kubernetes.io/arch: amd64 }
+      # The node needs /dev/fuse. Its CPU must be the one that the image was built for.
+      nodeSelector: { kubernetes.io/os: linux }
       initContainers:
         - name: kvfs
           image: registry.example.test/kvfs:0.1.0
@@ -24,11 +25,14 @@ spec:
             # The mount lies below the volume, so a dead one cannot keep this container from starting again.
             - /config/kv
             - --mkdir
+            # This alone keeps the app from writing: its readOnly does not reach a mount below the volume.
             - --read-only
             - --allow-other
             - --uid=1000
             - --gid=1000
             - --perm=0400
+            # A wrong prefix keeps the app from starting.
+            - --fail-if-empty
             - --stale-if-error=1h
             - --token-file=/var/run/kvfs/token
             - --log-format=json

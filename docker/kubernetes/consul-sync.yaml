@@ -13,6 +13,7 @@ spec:
       labels: { app: app }
     spec:
       automountServiceAccountToken: false
+      nodeSelector: { kubernetes.io/os: linux }
       securityContext:
         runAsNonRoot: true
         # The files get this group, and both containers are in it.
@@ -27,6 +28,12 @@ spec:
             - sync
             - /config/kv
             - --perm=0440
+            # A wrong prefix keeps the app from starting.
+            - --fail-if-empty
+            # A sidecar that restarts during an outage keeps serving its last files.
+            - --stale-if-error=24h
+            # Any server may answer, so that many pods do not all ask the leader.
+            - --consistency=stale
             - --token-file=/var/run/kvfs/token
             - --log-format=json
           env:

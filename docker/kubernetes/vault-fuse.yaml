@@ -19,7 +19,8 @@ spec:
     spec:
       serviceAccountName: app
       automountServiceAccountToken: false
-      nodeSelector: { kubernetes.io/os: linux, kubernetes.io/arch: amd64 }
+      # The node needs /dev/fuse. Its CPU must be the one that the image was built for.
+      nodeSelector: { kubernetes.io/os: linux }
       initContainers:
         - name: kvfs
           image: registry.example.test/kvfs:0.1.0
@@ -30,11 +31,14 @@ spec:
             # The mount lies below the volume, so a dead one cannot keep this container from starting again.
             - /config/kv
             - --mkdir
+            # This alone keeps the app from writing: its readOnly does not reach a mount below the volume.
             - --read-only
             - --allow-other
             - --uid=1000
             - --gid=1000
             - --perm=0400
+            # A wrong prefix keeps the app from starting.
+            - --fail-if-empty
             - --stale-if-error=1h
             - --backend=vault
             - --format=fields
@@ -91,4 +95,5 @@ spec:
         - name: token
           projected:
             sources:
+              # Only Vault accepts this token, so Vault needs a reviewer token of its own.
               - serviceAccountToken: { path: token, audience: vault, expirationSeconds: 3600 }

@@ -19,6 +19,7 @@ spec:
     spec:
       serviceAccountName: app
       automountServiceAccountToken: false
+      nodeSelector: { kubernetes.io/os: linux }
       securityContext:
         runAsNonRoot: true
         # The files get this group, and both containers are in it.
@@ -33,6 +34,11 @@ spec:
             - sync
             - /config/kv
             - --perm=0440
+            # A wrong prefix keeps the app from starting.
+            - --fail-if-empty
+            # A sidecar that restarts during an outage keeps serving its last files.
+            - --stale-if-error=24h
+            # Without --cache-ttl, kvfs paces itself to 10 requests a second.
             - --backend=vault
             - --format=fields
             - --auth=kubernetes
@@ -86,4 +92,5 @@ spec:
         - name: token
           projected:
             sources:
+              # Only Vault accepts this token, so Vault needs a reviewer token of its own.
               - serviceAccountToken: { path: token, audience: vault, expirationSeconds: 3600 }

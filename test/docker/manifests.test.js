@@ -55,6 +55,14 @@ test.for(MANIFESTS.filter((name) => name.includes('sync')))('%s meets the restri
   }
 });
 
+test.for(MANIFESTS)('%s waits for keys, outlasts an outage, and spares the store', async (name) => {
+  const { settings } = await parseCommandLine(podOf(name).initContainers[0].args, {});
+  expect(settings.failIfEmpty).toBe(true);
+  expect(settings.staleIfError).toBeGreaterThan(0);
+  expect(settings.cacheTtl).toBeUndefined();
+  expect(settings.consistency).toBe(name === 'consul-sync.yaml' ? 'stale' : undefined);
+});
+
 test("the compose file's commands are ones that kvfs takes", async () => {
   const { services } = parse(readFileSync(join(DOCKER, 'compose.yaml'), 'utf8'), { merge: true });
   const parsed = Object.values(services).flatMap(({ build, command }) => (build ? parseCommandLine(command, {}) : []));

@@ -40,6 +40,8 @@ export async function simulatePod(pod, { token, env }) {
 
   const asUser = (uid, groups) => [
     ...['setpriv', `--reuid=${uid}`, `--regid=${uid}`, '--no-new-privs', '--bounding-set=-all', '--inh-caps=-all'],
+    // A change of user would clear the signal with which `unshare` takes the container along.
+    '--pdeathsig=keep',
     groups ? `--groups=${groups}` : '--clear-groups',
   ];
   function inContainer({ volumeMounts, securityContext: { privileged, runAsUser } }, command) {

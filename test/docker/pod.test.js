@@ -73,7 +73,8 @@ test.skipIf(!IS_ROOT).for(['fuse', 'sync'])('an outage never shows the %s style 
 
   await sidecar.signal('SIGKILL');
   const restarted = await pod.startSidecar();
-  expect(await restarted.ended).toMatchObject({ code: 1, stderr: expect.stringContaining('connection refused') });
+  if (style === 'sync') expect(await pod.probe('startupProbe'), restarted.stderr).toBe(true);
+  else expect(await restarted.ended).toMatchObject({ code: 1, stderr: expect.stringContaining('connection refused') });
   expect(await app(['ls', '/config/kv'])).toMatch(style === 'fuse' ? 'Permission denied' : /^db\n$/);
   expect(pod.nodeMounts()).toEqual([]);
 });
