@@ -19,10 +19,10 @@ const LAYERS = {
   base: [],
 };
 
-/** The one file that may use each of these packages, because it works round the package's faults. */
+/** The files that may use each of these packages, because they work round its faults or keep its native code apart. */
 const OWNERS = {
   'fuse-native': 'src/fuse/fuse-native/binding.ts',
-  koffi: 'src/fuse/kernel/channel.ts',
+  koffi: ['src/fuse/kernel/channel.ts', 'src/service/datagram.ts'],
   consul: 'src/backends/consul/client.ts',
   'node-vault': 'src/backends/vault/client.ts',
   'p-retry': 'src/store/retry.ts',
@@ -65,5 +65,7 @@ export default defineConfig(
     },
   },
   Object.keys(LAYERS).map((layer) => importRules(`src/${layer}/**/*.ts`, layer)),
-  Object.entries(OWNERS).map(([name, file]) => importRules(file, file.split('/')[1], name)),
+  Object.entries(OWNERS).map(([name, files]) =>
+    [files].flat().map((file) => importRules(file, file.split('/')[1], name)),
+  ),
 );

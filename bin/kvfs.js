@@ -1,5 +1,6 @@
 #!/usr/bin/env node
 import { load } from './load.js';
 
+const args = process.argv.slice(2);
 const { start } = await load();
-await start(() => process.argv.slice(2));
+await start(async () => (args[2] === '-o' ? (await import('../dist/cli/mount-helper.js')).fuseCommand(args) : args));

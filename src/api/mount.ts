@@ -22,6 +22,7 @@ export interface MountOptions {
   exclude?: readonly string[];
   failIfEmpty?: boolean;
   readOnly?: boolean;
+  noexec?: boolean;
   allowOther?: boolean;
   allowRoot?: boolean;
   uid?: number;
@@ -99,6 +100,7 @@ export async function mountStack(
     const mount = await mountFilesystem(fs, mountPoint, options.driver, {
       source,
       readOnly,
+      noexec: options.noexec,
       allowOther,
       allowRoot,
       log,

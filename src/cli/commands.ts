@@ -108,7 +108,12 @@ export const COMMANDS: Record<string, Command> = {
     describe: 'Keep real files up to date, without FUSE or privilege',
     elsewhere: ['copy', 'cp', 'export', 'watch', 'pull'],
     groups: {
-      Sync: { once: OTHER_OPTIONS.once, daemon: MOUNT_OPTIONS.daemon, staleIfError: MOUNT_OPTIONS.staleIfError },
+      Sync: {
+        once: OTHER_OPTIONS.once,
+        daemon: MOUNT_OPTIONS.daemon,
+        wait: MOUNT_OPTIONS.wait,
+        staleIfError: MOUNT_OPTIONS.staleIfError,
+      },
       Keys: KEY_OPTIONS,
       Files: FILE_OPTIONS,
       ...connection(DYNAMIC_OPTIONS),

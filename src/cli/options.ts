@@ -67,9 +67,11 @@ export const MOUNT_OPTIONS = {
   daemon: toggle('Go to the background, and return once files can be read', {
     elsewhere: ['background', 'detach', 'd'],
   }),
+  wait: toggle('Keep trying to start, as while the store is down, instead of exiting 1', { elsewhere: ['retry'] }),
   driver: choice('The FUSE driver. Default: kernel, or fuse-native where that cannot mount', DRIVERS),
   mkdir: toggle('Create the mount point if it is missing', { elsewhere: ['create'] }),
   readOnly: toggle('Refuse all changes', { alias: 'ro', elsewhere: ['r'] }),
+  noexec: toggle('Refuse to run files as programs, whatever --perm says'),
   allowOther: toggle('Let other users in, as far as --uid, --gid and --perm allow'),
   allowRoot: toggle('Let root in'),
   onConflict: choice(`What to do if another client changed the key during a save. Default: ${DEFAULTS.onConflict}`, [

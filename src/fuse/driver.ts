@@ -8,6 +8,7 @@ export interface DriverOptions {
   /** What the mount table shows as the device. It holds nothing that a mount option could take for its own. */
   source: string;
   readOnly: boolean;
+  noexec?: boolean;
   allowOther: boolean;
   allowRoot: boolean;
   log: Log;

@@ -1,6 +1,7 @@
 import { fork, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { KvfsError } from '../base/errors.js';
+import { describeError, KvfsError } from '../base/errors.js';
+import { notify } from './notify.js';
 
 /** What a daemon tells the command that started it, until it is ready. */
 type Report = { stderr: string } | { question: string } | { ready: true };
@@ -60,15 +61,22 @@ export async function askStarter(question: string): Promise<string> {
   return answer;
 }
 
+let isReady = false;
+export const hasAnnouncedReady = (): boolean => isReady;
+
 /** Tells whoever waits, the starter or systemd, that files can be read. */
 export async function announceReady(): Promise<void> {
+  isReady = true;
+  await notify('READY=1', 'STATUS=Ready').catch(async (error: unknown) => {
+    // The files can be read all the same, and the variable may have been meant for a parent.
+    const line = `kvfs: warning: cannot announce readiness at NOTIFY_SOCKET: ${describeError(error)}\n`;
+    if (!(await tellStarter(line))) process.stderr.write(line);
+  });
   if (isDaemon) {
     process.chdir('/');
     await report({ ready: true });
     if (process.connected) process.disconnect();
   }
-  // Node cannot send the datagram that systemd listens for.
-  if (process.env.NOTIFY_SOCKET) await once(spawn('systemd-notify', ['--ready'], { stdio: 'ignore' }), 'exit');
 }
 
 /** A daemon has no stderr. Without `--log-file` its lines go to the system log. */

@@ -49,7 +49,7 @@ test(
       const text = readFileSync(join(prefix, page.replace('package', 'lib/node_modules/kvfs')), 'utf8');
       return [...text.matchAll(/\]\((?!https?:)([^)#]+)/g)].map(([, link]) => join(dirname(page), link));
     });
-    expect(linked).toContain('package/docs/kvfs@.service');
+    expect(linked).toEqual(expect.arrayContaining(['package/docs/kvfs@.service', 'package/docs/kvfs-sync@.service']));
     // Links to code are for those who have a clone.
     expect(linked.filter((file) => !files.includes(file) && !/\.(ts|test\.js|config\.js)$/.test(file))).toEqual([]);
     await expectToMount(join(prefix, 'bin/kvfs'));

@@ -3,6 +3,8 @@ import { KvfsError } from '../../base/errors.js';
 import { descriptorOf } from '../../fuse/mount-table.js';
 import { announceReady, isDaemon } from '../../service/daemon.js';
 import type { ChangeHook } from '../../service/hook.js';
+import { keepTrying } from '../../service/keep-trying.js';
+import type { KvStore } from '../../store/store.js';
 import type { Invocation } from '../commands.js';
 import { aborted, createRuntime, runInBackground, startMetrics, usingBackend, type Runtime } from '../runtime.js';
 
@@ -27,7 +29,7 @@ export async function run(invocation: Invocation): Promise<number> {
     hookRunningFor: () => hooked?.hook.runningFor,
   });
 
-  return usingBackend(runtime, async (store) => {
+  const serve = async (store: KvStore): Promise<number> => {
     if (signal.aborted) return 0;
     mounted = await mountStack(store, operand, runtime, runtime.counters);
     const { mount } = mounted;
@@ -43,7 +45,8 @@ export async function run(invocation: Invocation): Promise<number> {
     log.info('unmounted', { path: mount.path });
     if (await mount.closed) return 0;
     throw new KvfsError('some pending writes could not be stored. The log names them.');
-  });
+  };
+  return keepTrying(runtime, () => usingBackend(runtime, serve));
 }
 
 /** To name the paths that changed, the hook follows the versions of all keys. */

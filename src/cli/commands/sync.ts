@@ -4,6 +4,7 @@ import { KvfsError, UsageError } from '../../base/errors.js';
 import { quote } from '../../base/quote.js';
 import { announceReady, isDaemon } from '../../service/daemon.js';
 import type { ChangeHook } from '../../service/hook.js';
+import { keepTrying } from '../../service/keep-trying.js';
 import { showingProgress } from '../../sync/progress.js';
 import type { Publisher } from '../../sync/publisher.js';
 import { copyAfterOutage, copyOrServeEarlier } from '../../sync/start.js';
@@ -26,7 +27,9 @@ export async function run(invocation: Invocation): Promise<number> {
   const runtime = createRuntime(invocation);
   const { publisher, hook } = await startPublishing(operand, runtime);
   try {
-    return await usingBackend(runtime, (store) => syncFrom(stackStore(store, runtime), publisher, hook, runtime));
+    return await keepTrying(runtime, () =>
+      usingBackend(runtime, (store) => syncFrom(stackStore(store, runtime), publisher, hook, runtime)),
+    );
   } finally {
     await publisher.close();
   }

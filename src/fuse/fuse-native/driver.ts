@@ -20,7 +20,7 @@ export const attach: Attach = async (fs, path, options) => {
   return { detach };
 };
 
-function mountOptions({ source, readOnly, allowOther, allowRoot }: DriverOptions): string[] {
+function mountOptions({ source, readOnly, noexec, allowOther, allowRoot }: DriverOptions): string[] {
   return [
     `fsname=${source}`,
     'subtype=kvfs',
@@ -33,6 +33,7 @@ function mountOptions({ source, readOnly, allowOther, allowRoot }: DriverOptions
     'atomic_o_trunc',
     'big_writes',
     ...(readOnly ? ['ro'] : []),
+    ...(noexec ? ['noexec'] : []),
     ...(allowOther ? ['allow_other'] : allowRoot ? ['allow_root'] : []),
     ...(allowOther || allowRoot ? ['default_permissions'] : []),
   ];

@@ -2,7 +2,7 @@ import { closeSync } from 'node:fs';
 import { KvfsError } from '../../base/errors.js';
 
 /*
- * The only user of `koffi`, and the only native code of this driver. Node can hand a socket to a child, but it aborts
+ * The only native code of this driver. Node can hand a socket to a child, but it aborts
  * when it is sent a descriptor that is no socket. Root never loads it.
  */
 

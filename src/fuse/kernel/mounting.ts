@@ -27,9 +27,13 @@ export function inherit(fd: number): number {
 }
 
 /** Mounts at `path`, and gives the descriptor that its requests arrive on. */
-export function mountDevice(path: string, { source, readOnly, allowOther, allowRoot }: DriverOptions): Promise<number> {
+export function mountDevice(
+  path: string,
+  { source, readOnly, noexec, allowOther, allowRoot }: DriverOptions,
+): Promise<number> {
   const options = [
     ...(readOnly ? ['ro'] : []),
+    ...(noexec ? ['noexec'] : []),
     ...(allowOther || allowRoot ? ['allow_other,default_permissions'] : []),
   ];
   return process.geteuid?.() === 0 ? mountAsRoot(path, source, options) : mountAsUser(path, source, options);
