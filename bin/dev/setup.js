@@ -1,4 +1,4 @@
-// Makes a fresh clone ready: system packages, npm packages, the build. With --tests, also what the tests need.
+// Makes a fresh clone ready: system packages, npm packages, the build. With --tests or --system, also what those tests need.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
@@ -29,6 +29,7 @@ const FOR_TESTS = {
   zip: 'zip',
   zsh: 'zsh',
 };
+const FOR_SYSTEM_TESTS = { mmdebstrap: 'mmdebstrap', podman: 'podman', runc: 'runc', unshare: 'util-linux' };
 
 function run(program, ...args) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
@@ -66,6 +67,10 @@ function installNodePackages() {
   writeFileSync(stamp, lock);
 }
 
-installSystemPackages({ ...FOR_MOUNTING, ...(process.argv.includes('--tests') && FOR_TESTS) });
+installSystemPackages({
+  ...FOR_MOUNTING,
+  ...(process.argv.includes('--tests') && FOR_TESTS),
+  ...(process.argv.includes('--system') && FOR_SYSTEM_TESTS),
+});
 installNodePackages();
 run('npm', 'run', '--silent', 'build');

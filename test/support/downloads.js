@@ -3,7 +3,7 @@ import { existsSync, mkdirSync, renameSync, rmSync, writeFileSync } from 'node:f
 import { join } from 'node:path';
 import { findOnPath, output, ROOT, sh } from './processes.js';
 
-const CACHE = join(ROOT, '.cache');
+export const CACHE = join(ROOT, '.cache');
 const RELEASE = { base: 'https://releases.hashicorp.com', version: '1.8.7' };
 
 /** `consul` from PATH, else from Debian 11, else from HashiCorp's releases. */
@@ -18,16 +18,21 @@ export async function findConsul() {
   );
 }
 
+export async function debianMirror() {
+  // The field is known without a package list too, which a fresh machine may lack.
+  const sources = await output('apt-get', ['indextargets', '--no-release-info', '--format', '$(REPO_URI)']);
+  const mirror = sources.split('\n').find((uri) => /\/debian\/?$/.test(uri));
+  if (!mirror) throw new Error('apt knows no Debian mirror');
+  return mirror;
+}
+
 /** Unpacks a program of Debian 11, from this machine's own mirror. The system's apt state is left alone. */
 export async function fromDebian(name) {
   const target = join(CACHE, name);
   if (existsSync(target)) return target;
   const work = join(CACHE, `${name}-apt`);
   for (const dir of ['lists/partial', 'cache/archives/partial']) mkdirSync(join(work, dir), { recursive: true });
-  // The field is known without a package list too, which a fresh machine may lack.
-  const sources = await output('apt-get', ['indextargets', '--no-release-info', '--format', '$(REPO_URI)']);
-  const mirror = sources.split('\n').find((uri) => /\/debian\/?$/.test(uri));
-  if (!mirror) throw new Error('apt knows no Debian mirror');
+  const mirror = await debianMirror();
   writeFileSync(
     join(work, 'sources.list'),
     `deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} bullseye main\n`,
