@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
-import { makeTempDir, removeTempDir } from '../../support/kvfs.js';
-import { output, run, start, trySh, until } from '../../support/processes.js';
+import { makeTempDir } from '../../support/kvfs.js';
+import { output, run, start, until } from '../../support/processes.js';
 
 /** These settings let podman run on a machine that has no systemd of its own, and cannot raise its limits. */
 const containersConf = (dir) => `
@@ -20,6 +20,20 @@ network_config_dir = "${dir}/networks"
 `;
 const storageConf = (dir) => `[storage]\ndriver = "overlay"\ngraphroot = "${dir}/images"\nrunroot = "${dir}/run"\n`;
 
+const environmentOf = (dir) => ({
+  CONTAINERS_CONF: join(dir, 'containers.conf'),
+  CONTAINERS_STORAGE_CONF: join(dir, 'storage.conf'),
+  CONTAINERS_REGISTRIES_CONF: join(dir, 'registries.conf'),
+  TMPDIR: join(dir, 'tmp'),
+  HOME: dir,
+});
+
+/** Holds the mount namespace, and cleans up when its input ends. That is also when the tests are interrupted or killed. */
+const NODE = `
+  unshare --mount sh -c 'echo $$; cat; podman rm --all --force --time=0 > /dev/null 2>&1'
+  find /sys/fs/cgroup/{,*/}"$CGROUP" -depth -type d -delete 2> /dev/null
+  rm -rf --one-file-system "$DIR"`;
+
 /**
  * Starts a podman that shares no image, container or mount with the machine's own. Its mount namespace plays the node.
  * `engine` is plain data, for `podmanOf`.
@@ -30,30 +44,23 @@ export async function startEngine() {
   writeFileSync(join(dir, 'containers.conf'), containersConf(dir));
   writeFileSync(join(dir, 'storage.conf'), storageConf(dir));
   writeFileSync(join(dir, 'registries.conf'), '');
-  const node = start('unshare', ['--mount', 'sh', '-c', 'echo up; exec cat'], { input: null });
+  const cgroup = basename(dir);
+  const env = { ...environmentOf(dir), DIR: dir, CGROUP: cgroup };
+  const node = start('bash', ['-c', NODE], { env, input: null, detached: true });
   await until(() => node.stdout || !node.isRunning());
   if (!node.isRunning()) throw new Error(`cannot make a mount namespace: ${(await node.ended).stderr}`);
-  const engine = { dir, pid: node.child.pid, cgroup: basename(dir) };
   return {
-    engine,
+    engine: { dir, pid: Number(node.stdout), cgroup },
     async stop() {
-      await podmanOf(engine).run(['rm', '--all', '--force', '--time=0']);
-      await node.stop();
-      // podman leaves the parent of its containers' cgroups.
-      await trySh(`find /sys/fs/cgroup/{,*/}${engine.cgroup} -depth -type d -delete`);
-      await removeTempDir(dir);
+      node.child.stdin.end();
+      const { code, stderr } = await node.ended;
+      if (code !== 0) throw new Error(`cannot remove ${dir}: ${stderr}`);
     },
   };
 }
 
 export function podmanOf({ dir, pid, cgroup }) {
-  const env = {
-    CONTAINERS_CONF: join(dir, 'containers.conf'),
-    CONTAINERS_STORAGE_CONF: join(dir, 'storage.conf'),
-    CONTAINERS_REGISTRIES_CONF: join(dir, 'registries.conf'),
-    TMPDIR: join(dir, 'tmp'),
-    HOME: dir,
-  };
+  const env = environmentOf(dir);
   const onNode = (command) => ['--mount', '--target', String(pid), ...command];
   const podman = {
     run: (args, more) => run('nsenter', onNode(['podman', ...args]), { env: { ...env, ...more } }),
