@@ -1,10 +1,13 @@
 // The kernel never sends these requests, so they go to the driver through a device of the test's own.
 import { constants } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { createCounters } from '../../src/base/counters.ts';
 import { silentLog } from '../../src/base/log.ts';
 import { Filesystem } from '../../src/fs/filesystem.ts';
+import { Inodes } from '../../src/fuse/kernel/inodes.ts';
 import { serve } from '../../src/fuse/kernel/serve.ts';
 import { createMemoryStore } from '../../src/index.ts';
 import { CachedStore } from '../../src/store/cache/cache.ts';
@@ -29,7 +32,7 @@ const UNANSWERED = [2, 36, 42];
 function connect() {
   const counters = createCounters();
   const store = createMemoryStore({ fixed: 'value', 'dir/key': '' });
-  const cache = new CachedStore(store, { ttl: 1000, maxBytes: 1e6, staleIfError: 0, counters });
+  const cache = new CachedStore(store, { ttl: 60_000, maxBytes: 1e6, staleIfError: 0, counters });
   const options = { uid: 0, gid: 0, perm: 0o600, timeout: 1000, maxValueSize: 1e4, log: silentLog, counters };
   const replies = new Map();
   const waiting = new Map();
@@ -137,6 +140,21 @@ test('an inode lasts until the kernel has forgotten each lookup, and its name th
   expect(await isKnown()).toBe(false);
   const again = await lookUp();
   expect([again.readUInt32LE(0) === node, again.readBigUInt64LE(40)]).toEqual([false, first.readBigUInt64LE(40)]);
+});
+
+test('a forgotten inode leaves the memory at once, though its attributes were leased', async () => {
+  const connection = await mounted();
+  const { ask } = connection;
+  const added = vi.spyOn(Inodes.prototype, 'add');
+  const { bytes } = await ask(LOOKUP, 1, body(0, 'fixed'));
+  const inode = new WeakRef(added.mock.results[0].value);
+  added.mockRestore();
+  expect(bytes.readUInt32LE(24) + bytes.readUInt32LE(36), 'the lease').toBeGreaterThan(0);
+  ask(2, bytes.readUInt32LE(0), words(1, 0));
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  await expect.poll(() => (collect(), inode.deref() === undefined)).toBe(true);
+  await expectAlive(connection);
 });
 
 test('an open that was sent back is served, however long after its new lookup it comes', async () => {

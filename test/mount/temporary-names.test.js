@@ -1,6 +1,7 @@
 import { constants } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { expect, test } from 'vitest';
+import { useConsul } from '../support/fixtures.js';
 import { mountWatched } from '../support/slow-store.js';
 
 const { O_CREAT, O_EXCL, O_RDWR, O_WRONLY } = constants;
@@ -57,4 +58,12 @@ test('a private file that is only written, as by install, is stored at once', as
   const { consul, mount } = await mountWatched({});
   await mount.sh('umask 077; echo x > password; install password private-key');
   expect(await consul.all()).toEqual({ password: 'x\n', 'private-key': 'x\n' });
+});
+
+test('a token for the key alone may create a temporary file whose random part is a word', async () => {
+  const consul = await useConsul({ k: 'old' }, { acls: true });
+  const mount = await consul.mount([], { token: (await consul.createToken({ '=k': 'write' })).secret });
+  await fs.writeFile(mount.path('.k.config'), 'new', { flag: 'wx+', mode: 0o600 });
+  await fs.rename(mount.path('.k.config'), mount.path('k'));
+  expect(await consul.all()).toEqual({ k: 'new' });
 });

@@ -88,11 +88,13 @@ export class Inodes {
     return inode;
   }
 
-  forget(id: number, count: number): void {
+  /** Gives the inode if that was its last lookup. */
+  forget(id: number, count: number): Inode | undefined {
     const inode = this.#byId.get(id);
-    if (!inode?.parent || (inode.lookups -= count) > 0) return;
+    if (!inode?.parent || (inode.lookups -= count) > 0) return undefined;
     this.#byId.delete(id);
     if (inode.isNamed) this.detach(inode.parent, inode.name);
+    return inode;
   }
 
   opened(inode: Inode, handle: Handle): void {

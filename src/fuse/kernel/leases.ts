@@ -97,6 +97,12 @@ export class Leases {
     if (isNewer || isOlder) this.#dropAttributes(inode, performance.now() + LONGEST);
   }
 
+  /** The kernel has forgotten the inode, so nothing is left to take back. */
+  end(inode: Inode): void {
+    this.#newer.delete(inode);
+    this.#older.delete(inode);
+  }
+
   /** For an inode whose handle has moved to another version. Pages come from `mmap` and `sendfile`. */
   revokePages({ id }: Inode): Promise<void> {
     return this.#parts.device.sendAside(NOTICE.inode, inodeNotice(id, true));

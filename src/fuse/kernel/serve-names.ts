@@ -60,6 +60,11 @@ export function serveNames({ fs, inodes, leases, retries }: Mounted): Pick<Opera
     });
   }
 
+  function forget(node: number, count: number): void {
+    const inode = inodes.forget(node, count);
+    if (inode) leases.end(inode);
+  }
+
   async function make(request: Request, name: string, work: (path: string) => Promise<void>): Promise<Buffer> {
     const parent = inodes.get(request.node);
     await work(parent.pathTo(name));
@@ -88,8 +93,8 @@ export function serveNames({ fs, inodes, leases, retries }: Mounted): Pick<Opera
 
   return {
     lookup: (request, { name }) => lookup(request, inodes.get(request.node), name),
-    forget: ({ node }, { count }) => inodes.forget(node, count),
-    forgetMany: (_, { nodes }) => nodes.forEach(([node, count]) => inodes.forget(node, count)),
+    forget: ({ node }, { count }) => forget(node, count),
+    forgetMany: (_, { nodes }) => nodes.forEach(([node, count]) => forget(node, count)),
     mknod: (request, { name, mode }) =>
       make(request, name, async (path) => {
         if ((mode & constants.S_IFMT) !== constants.S_IFREG) unsupported('devices, pipes or sockets');
