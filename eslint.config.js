@@ -8,6 +8,7 @@ const LAYERS = {
   cli: ['api', 'service', 'edit', 'sync', 'fuse', 'tree', 'backends', 'formats', 'store', 'base'],
   api: ['fuse', 'fs', 'store', 'base'],
   service: ['base'],
+  template: ['formats', 'store', 'base'],
   edit: ['formats', 'store', 'base'],
   sync: ['tree', 'store', 'base'],
   fuse: ['fs', 'tree', 'store', 'base'],
