@@ -2,7 +2,7 @@ import { mkdirSync, realpathSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { fuseCommand, helperArguments, helperCommand } from '../../src/cli/mount-helper.ts';
-import { tempDir, tempFile, useConsul } from '../support/fixtures.js';
+import { proxyTo, tempDir, tempFile, useConsul } from '../support/fixtures.js';
 import { KVFS } from '../support/kvfs.js';
 import { inSandbox } from '../support/namespaces.js';
 import { ROOT, run } from '../support/processes.js';
@@ -45,9 +45,10 @@ test('mount -t kvfs and a line in fstab work, take noexec, and refuse a remount'
 
 test('the type fuse.kvfs mounts, and umount, as systemd calls it, returns only once a held file is stored', async () => {
   const consul = await useConsul({ x: 'old' });
-  const dir = tempDir();
+  // A store close by would get the file before the kill, with or without the wait.
+  const [dir, far] = [tempDir(), await proxyTo(consul.address, { delay: 300 })];
   const script = `
-    mount -t fuse.kvfs consul:${consul.prefix} ${dir} -o address=${consul.address}
+    mount -t fuse.kvfs consul:${consul.prefix} ${dir} -o address=${far.address}
     pid=$(sed -n 's/.*"pid": *\\([0-9]*\\).*/\\1/p' ${dir}/.kvfs/status)
     echo held > ${dir}/x.tmp; umount ${dir} -c; kill -KILL $pid 2>&- || :; ls -A ${dir}`;
   const result = await withHelpers(['mount.fuse.kvfs', 'umount.fuse.kvfs'], script, dir);
