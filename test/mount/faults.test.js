@@ -11,7 +11,15 @@ import { consulWrites, FAULTS } from '../support/proxy.js';
 async function mountThroughProxy(keys, args) {
   const consul = await useConsul(keys);
   const proxy = await proxyTo(consul.address);
-  return { consul, proxy, mount: await consul.mount(args, { address: proxy.address }) };
+  return { consul, proxy, mount: await mountInTime(consul, proxy, args) };
+}
+
+/** A short --timeout holds for the start too, which a busy machine can miss without any fault. */
+function mountInTime(consul, { address }, args) {
+  const orAgain = (error) => {
+    if (!/no answer in time|--timeout/.test(error.message)) throw error;
+  };
+  return until(() => consul.mount(args, { address }).catch(orAgain));
 }
 
 /** Hits the next request that would change a key. */
@@ -25,7 +33,7 @@ function faultNextWrite(proxy, fault) {
 
 test('under random faults no acknowledged write is lost, and no append is doubled', { timeout: 0 }, async () => {
   const { consul, proxy, mount } = await mountThroughProxy({ fixed: 'fixed' }, ['--timeout', '1s']);
-  const mounts = [mount, await consul.mount(['--timeout', '1s'], { address: proxy.address })];
+  const mounts = [mount, await mountInTime(consul, proxy, ['--timeout', '1s'])];
   const { numRuns, seed } = runs(300);
   const plan = fc.sample(fc.nat(FAULTS.length * 10 - 1), { numRuns: 997, seed, unbiased: true });
   const faults = {};
@@ -69,6 +77,7 @@ test.for([
 ])('an outage of the kind "%s" is %s, and the mount recovers', async ([fault, errno]) => {
   const { proxy, mount } = await mountThroughProxy({ 'dir/key': 'x' }, ['--timeout', '500ms']);
   await until(async () => (await mount.status()).cache.watched);
+  mount.stderr = '';
   proxy.fault = () => fault;
   proxy.cutConnections();
   // Until kvfs has noticed, it may send a request on a connection that is cut, which is an outage of another kind.

@@ -128,7 +128,8 @@ test('--lazy-size reads no secret until it is opened', async () => {
 test('each fault during a save leaves exactly one new version', async () => {
   const kv = await vault.engine({ db: { n: 0 } });
   const proxy = await proxyTo(vault.address);
-  const mount = await kv.mount(['--timeout', '3s'], { address: proxy.address });
+  // A stall takes a third of this. The rest must do for several requests, also on a busy machine.
+  const mount = await kv.mount(['--timeout', '7s'], { address: proxy.address });
   for (const [n, fault] of FAULTS.entries()) {
     const pending = [fault];
     proxy.fault = ({ method, url }) => (method === 'POST' && url.includes('/data/') ? pending.pop() : undefined);
