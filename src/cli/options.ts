@@ -83,7 +83,11 @@ export const MOUNT_OPTIONS = {
     ['auto', 'none'],
     { synonyms: { off: 'none' } },
   ),
-  staleIfError: duration('Serve the last known values for this long of an outage. Default: 0', '0', '365d'),
+  staleIfError: duration(
+    'Serve the last known values for this long of an outage. Default: 0, but a running sync stays ready',
+    '0',
+    '365d',
+  ),
   cacheSize: size(`Bytes in the cache. Default: ${DEFAULTS.cacheSize / MiB}MiB`, '0', '16GiB'),
   lazySize: toggle('Report size 0 until a file is opened, so that listing reads no secret', vault),
 };

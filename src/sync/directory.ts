@@ -7,7 +7,7 @@ import type { Folder } from '../tree/folder.js';
 import { readEarlier } from './earlier.js';
 import { flush } from './flush.js';
 import { writeGeneration, type Generation } from './generation.js';
-import { CURRENT, GENERATION, LIST_SUFFIX, liveGeneration, NEXT, randomName, targetOf } from './layout.js';
+import { CURRENT, GENERATION, generationsIn, liveGeneration, NEXT, randomName, targetOf } from './layout.js';
 import { arrangeLinks } from './links.js';
 import { lockDirectory, type Lock } from './lock.js';
 import { OldSets } from './old-sets.js';
@@ -53,11 +53,7 @@ export class SyncDirectory {
       await this.#holdLock();
       // A run that was killed may not have flushed its last switch.
       await flush(this.path);
-      for (const name of readdirSync(this.path)) {
-        const generation = name.slice(0, -LIST_SUFFIX.length);
-        const path = join(this.path, generation);
-        if (name.endsWith(LIST_SUFFIX) && GENERATION.test(generation) && path !== this.live) this.#old.discard(path);
-      }
+      for (const path of generationsIn(this.path)) if (path !== this.live) this.#old.discard(path);
       await this.#old.clear();
     });
   }

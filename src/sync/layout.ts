@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
-import { lstatSync, readlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { lstatSync, readdirSync, readlinkSync } from 'node:fs';
+import { join, parse } from 'node:path';
 
 // The names that kvfs uses in a synced directory. No key gets a name that starts with `..kvfs-`.
 
@@ -29,4 +29,12 @@ export function targetOf(path: string): string | undefined {
 export function liveGeneration(directory: string): string | undefined {
   const name = targetOf(join(directory, CURRENT));
   return name !== undefined && GENERATION.test(name) ? join(directory, name) : undefined;
+}
+
+/** The paths of the generations that have left a list or a source. An earlier release leaves a source behind. */
+export function generationsIn(directory: string): Set<string> {
+  const records = readdirSync(directory)
+    .map((name) => parse(name))
+    .filter(({ name, ext }) => GENERATION.test(name) && [LIST_SUFFIX, SOURCE_SUFFIX].includes(ext));
+  return new Set(records.map(({ name }) => join(directory, name)));
 }

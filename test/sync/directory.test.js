@@ -40,7 +40,7 @@ test('a directory in format version 1 is taken over whole, with what crashes lef
       printf '["gone","app","app/key","app/same"]\\n' > $set.files
     done
     truncate -s -1 ..kvfs-cccccccccccc.files; : > ..kvfs-dddddddddddd.files; printf '["go' > ..kvfs-eeeeeeeeeeee.files
-    ln -s $live ..data; ln -s ..data/app ..data/gone .; ln -s ..kvfs-cccccccccccc ..kvfs-next`,
+    mkdir -p ..kvfs-ffffffffffff.source/0; ln -s $live ..data; ln -s ..data/app ..data/gone .; ln -s ..kvfs-cccccccccccc ..kvfs-next`,
     dir,
   );
   const before = statSync(join(dir, 'app/same'));
