@@ -87,12 +87,14 @@ export class ChangeHook {
     const run = startRun(this.#command, this.#directory, input);
     this.#running = { run, since: performance.now() };
     let stopping: Promise<void> | undefined;
-    const warn = (): void =>
+    const warn = (): void => {
+      if (stopping) return;
       log.warn('the --on-change command still runs, and later runs wait for it. --on-change-timeout sets a limit', {
         seconds: timeout / 1000,
       });
+    };
     const timers = [
-      setTimeout(() => stopping ?? warn(), timeout),
+      setTimeout(warn, timeout),
       onChangeTimeout > 0 ? setTimeout(() => void (stopping = run.stop()), onChangeTimeout) : undefined,
     ];
     const cause = await run.ended;

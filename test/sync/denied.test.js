@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { useConsul } from '../support/fixtures.js';
+import { kvfs } from '../support/kvfs.js';
 import { sync } from '../support/sync.js';
 
 async function syncWithToken(keys) {
@@ -21,6 +22,8 @@ test('keys that become denied keep their files, with a warning, while deleted on
     expect.stringContaining('key=closed/key'),
     expect.stringContaining('key=one'),
   ]);
+  const { failingKeys } = JSON.parse((await kvfs(['status', '--json', syncer.dir])).stdout);
+  expect(failingKeys.sort()).toEqual(['closed/key', 'one']);
 
   await token.change({ '': 'read', 'closed/': 'deny' });
   await consul.put('open', '3');

@@ -65,7 +65,8 @@ async function syncFrom(
 }
 
 /** Gives the publisher each state of the store's tree. */
-function followStore(stack: Stack, publisher: Publisher, { timeout, cacheTtl, failIfEmpty, log }: Runtime): Follower {
+function followStore(stack: Stack, publisher: Publisher, runtime: Runtime): Follower {
+  const { timeout, cacheTtl, failIfEmpty, once, log } = runtime;
   const { directory, freshness } = publisher;
   const follower = new Follower(stack.store, {
     timeout,
@@ -87,7 +88,8 @@ function followStore(stack: Stack, publisher: Publisher, { timeout, cacheTtl, fa
       log.warn('keeping the last good files, for --fail-if-empty', { cause: explanation });
     },
   });
-  publisher.unreadable = () => follower.failing;
+  // A denial does not fail --once.
+  publisher.unreadable = () => (once ? follower.failing : follower.outdated);
   return follower;
 }
 
