@@ -67,3 +67,13 @@ test('a token for the key alone may create a temporary file whose random part is
   await fs.rename(mount.path('.k.config'), mount.path('k'));
   expect(await consul.all()).toEqual({ k: 'new' });
 });
+
+// write-file-atomic opens with `w`, and its suffix is a hash of 32 bits.
+test('a number after the name of a key is held, also if it is short or begins like a date', async () => {
+  const { mount, changes } = await mountWatched({ k: 'old' });
+  for (const name of ['k.1234567', 'k.2026122015']) {
+    await fs.writeFile(mount.path(name), name);
+    await fs.rename(mount.path(name), mount.path('k'));
+  }
+  expect(changes()).toEqual(['cas k', 'cas k']);
+});
