@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { proxyTo, tempDir, tempFile, useConsul } from './support/fixtures.js';
 import { send } from './support/http.js';
 import { kvfs } from './support/kvfs.js';
-import { freePorts } from './support/processes.js';
+import { freePorts, until } from './support/processes.js';
 import { FAULTS } from './support/proxy.js';
+import { mountInTime } from './support/slow-store.js';
 import { useVault } from './support/vault/fixtures.js';
 
 const vault = useVault();
@@ -20,15 +21,20 @@ async function exercise(store, address, variable) {
   const flags = ['--debug', '--timeout', '500ms'];
   const env = { DEBUG: '*', [variable]: TOKEN };
   const more = [...flags, '--metrics-address', `127.0.0.1:${port}`, '--max-value-size', '100'];
-  const mount = await store.mount(more, { address: proxy.address, env });
+  const mount = await mountInTime(store, more, { address: proxy.address, env });
   const said = [readFileSync(`/proc/${mount.child.pid}/cmdline`, 'utf8')];
   const command = async (args, other) =>
     said.push(await kvfs([...args, ...store.args(proxy.address), ...flags], { env: { ...env, ...other } }));
 
-  expect(await mount.read('db')).toContain(VALUE);
+  // A busy machine can miss so short a --timeout, so what the checks below rely on is repeated until it has happened.
+  await expect.poll(() => mount.read('db')).toContain(VALUE);
   const writes = `echo '{"a":"${VALUE}2"}' > db; echo '{"a":${VALUE}}' > bad; echo '{"${VALUE}":1,"${VALUE}":2}' > bad
-    yes ${VALUE} > large; sed -i s/a/b/ db; mv db moved; cp moved db; getfattr -d db`;
+    sed -i s/a/b/ db; mv db moved; cp moved db; getfattr -d db`;
   said.push(await mount.trySh(writes));
+  await until(async () => {
+    said.push(await mount.trySh(`yes ${VALUE} > large`));
+    return said.at(-1).stderr.includes('File too large');
+  });
   for (const fault of FAULTS) {
     proxy.fault = ({ method }) => (method === 'GET' ? undefined : fault);
     said.push(await mount.trySh(`echo '{"a":"${VALUE}${fault}"}' > db`));

@@ -7,19 +7,12 @@ import { kvfs } from '../support/kvfs.js';
 import { until } from '../support/processes.js';
 import { runs } from '../support/property.js';
 import { consulWrites, FAULTS } from '../support/proxy.js';
+import { mountInTime } from '../support/slow-store.js';
 
 async function mountThroughProxy(keys, args) {
   const consul = await useConsul(keys);
   const proxy = await proxyTo(consul.address);
-  return { consul, proxy, mount: await mountInTime(consul, proxy, args) };
-}
-
-/** A short --timeout holds for the start too, which a busy machine can miss without any fault. */
-function mountInTime(consul, { address }, args) {
-  const orAgain = (error) => {
-    if (!/no answer in time|--timeout/.test(error.message)) throw error;
-  };
-  return until(() => consul.mount(args, { address }).catch(orAgain));
+  return { consul, proxy, mount: await mountInTime(consul, args, { address: proxy.address }) };
 }
 
 /** Hits the next request that would change a key. */
@@ -33,7 +26,7 @@ function faultNextWrite(proxy, fault) {
 
 test('under random faults no acknowledged write is lost, and no append is doubled', { timeout: 0 }, async () => {
   const { consul, proxy, mount } = await mountThroughProxy({ fixed: 'fixed' }, ['--timeout', '1s']);
-  const mounts = [mount, await mountInTime(consul, proxy, ['--timeout', '1s'])];
+  const mounts = [mount, await mountInTime(consul, ['--timeout', '1s'], { address: proxy.address })];
   const { numRuns, seed } = runs(300);
   const plan = fc.sample(fc.nat(FAULTS.length * 10 - 1), { numRuns: 997, seed, unbiased: true });
   const faults = {};

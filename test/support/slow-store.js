@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { proxyTo, useConsul } from './fixtures.js';
+import { until } from './processes.js';
 import { runs } from './property.js';
 import { consulWrites } from './proxy.js';
 
@@ -14,6 +15,14 @@ export async function mountWatched(keys, args = [], { flags, delay, ...options }
   const changes = () =>
     proxy.requests.flatMap(consulWrites).map(({ Verb, Key }) => `${Verb} ${Key.slice(consul.prefix.length)}`);
   return { consul, proxy, mount, changes };
+}
+
+/** A short --timeout holds for the start too, which a busy machine can miss without any fault. */
+export function mountInTime(store, args, options) {
+  const orAgain = (error) => {
+    if (!/no answer in time|within --timeout/.test(error.message)) throw error;
+  };
+  return until(() => store.mount(args, options).catch(orAgain));
 }
 
 /** Has each request, and each reply, wait for a seeded time. Together they take up to `most` ms, and mostly far less. */
