@@ -5,11 +5,12 @@ import typescript from 'typescript-eslint';
 
 /** What each folder in src may import besides itself. Imports point one way: from the top of this table down. */
 const LAYERS = {
-  cli: ['api', 'service', 'edit', 'sync', 'fuse', 'tree', 'backends', 'formats', 'store', 'base'],
+  cli: ['api', 'service', 'edit', 'exec', 'sync', 'fuse', 'tree', 'backends', 'formats', 'store', 'base'],
   api: ['fuse', 'fs', 'store', 'base'],
   service: ['base'],
   template: ['formats', 'store', 'base'],
   edit: ['formats', 'store', 'base'],
+  exec: ['tree', 'store', 'base'],
   sync: ['tree', 'store', 'base'],
   fuse: ['fs', 'tree', 'store', 'base'],
   fs: ['tree', 'store', 'base'],
@@ -23,7 +24,7 @@ const LAYERS = {
 /** The files that may use each of these packages, because they work round its faults or keep its native code apart. */
 const OWNERS = {
   'fuse-native': 'src/fuse/fuse-native/binding.ts',
-  koffi: ['src/fuse/kernel/channel.ts', 'src/service/datagram.ts'],
+  koffi: ['src/fuse/kernel/channel.ts', 'src/service/datagram.ts', 'src/exec/orphans.ts'],
   consul: 'src/backends/consul/client.ts',
   'node-vault': 'src/backends/vault/client.ts',
   'p-retry': 'src/store/retry.ts',

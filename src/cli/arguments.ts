@@ -1,7 +1,7 @@
 import { closest, squash } from '../base/closest.js';
 import { UsageError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
-import { COMMANDS, optionsOf } from './commands.js';
+import { COMMANDS, optionsOf, usageOf } from './commands.js';
 import { findFlag, unknownFlag, type Flag } from './flags.js';
 import { parseSwitch, parseValue, type Options } from './option.js';
 
@@ -74,6 +74,7 @@ function commandCalled(name: string): string {
 
 function separate(command: string, words: string[], literal: string[]): { flags: string[]; operands: string[] } {
   const options = optionsOf(command);
+  const runsCommand = COMMANDS[command]?.takes === 'command';
   const given: { flag: Flag; value: string | undefined }[] = [];
   /** `after` is the switch that the word may be the answer to. */
   const operands: { word: string; after?: (typeof given)[number] }[] = [];
@@ -89,6 +90,7 @@ function separate(command: string, words: string[], literal: string[]): { flags:
       continue;
     }
     const flag = findFlag(name, options);
+    if (!flag && runsCommand && operands.some((one) => !one.after)) throw misplacedCommand(command);
     if (!flag) throw unknownFlag(name, command);
     const isSwitch = flag.option.kind === 'switch';
     const next = words[index + 1];
@@ -101,17 +103,25 @@ function separate(command: string, words: string[], literal: string[]): { flags:
   }
 
   // In `--read-only yes DIR` the word is an answer, and in `--read-only yes` a directory.
-  let spare = operands.length + literal.length - (COMMANDS[command]?.operand === undefined ? 0 : 1);
+  let spare = runsCommand
+    ? operands.length
+    : operands.length + literal.length - (COMMANDS[command]?.operand === undefined ? 0 : 1);
   const rest = operands.filter(({ word, after }) => {
     if (!after || !(spare > 0 || /^(true|false)$/.test(word))) return true;
     after.value = word;
     spare--;
     return false;
   });
+  if (runsCommand && rest.length > 0) throw misplacedCommand(command);
   return {
     flags: given.map(({ flag, value }) => `--${flag.name}=${valueOf(flag, value)}`),
     operands: [...rest.map(({ word }) => word), ...literal],
   };
+}
+
+/** Without the `--`, kvfs would take the command's flags for its own. */
+function misplacedCommand(command: string): UsageError {
+  return new UsageError(`put "--" before the command, as in "kvfs ${usageOf(command)}".`);
 }
 
 function valueOf({ name, option, isNegated }: Flag, value = 'true'): string {

@@ -1,3 +1,4 @@
+import { EXEC_OPTIONS, EXEC_VAULT_OPTIONS } from './exec-options.js';
 import type { Options } from './option.js';
 import {
   FILE_OPTIONS,
@@ -28,8 +29,8 @@ export interface Command {
   operand?: string;
   /** The operand may be left out. */
   isOptional?: boolean;
-  /** What the operand is, if it is more than text: a path on this machine, or one of some words. */
-  takes?: 'directory' | readonly string[];
+  /** What the operand is, if it is more than text: a path on this machine, all that follows `--`, or one of some words. */
+  takes?: 'directory' | 'command' | readonly string[];
   describe: string;
   alias?: string;
   /** What other programs call it. These are only suggested. */
@@ -124,6 +125,37 @@ export const COMMANDS: Record<string, Command> = {
     ],
     load: () => import('./commands/sync.js'),
   },
+  exec: {
+    operand: 'command',
+    takes: 'command',
+    describe: 'Run a command with keys as its environment variables',
+    elsewhere: ['run', 'env'],
+    groups: {
+      Exec: {
+        ...EXEC_OPTIONS,
+        wait: MOUNT_OPTIONS.wait,
+        cacheTtl: {
+          ...FILE_OPTIONS.cacheTtl,
+          describe:
+            'How often --restart reads Vault and the keys of --env. Default: at under 10 requests a second each',
+        },
+      },
+      Keys: {
+        ...KEY_OPTIONS,
+        failIfEmpty: { ...KEY_OPTIONS.failIfEmpty, describe: 'Refuse to start or restart if --prefix has no keys' },
+      },
+      ...connection(EXEC_VAULT_OPTIONS),
+    },
+    examples: [
+      ['kvfs exec --prefix app -- ./server', 'Run a program with app/db/host as DB_HOST'],
+      ['kvfs exec --backend vault --env PGPASSWORD=secret/app/db/password -- psql', 'Pick one field of a secret'],
+      [
+        'kvfs exec --backend vault --dynamic db=database/creds/app --restart -- ./server',
+        'Set DB_USERNAME and DB_PASSWORD, and restart before they expire',
+      ],
+    ],
+    load: () => import('./commands/exec.js'),
+  },
   doctor: {
     describe: 'Check FUSE, the address, TLS and the token, and show where each setting came from',
     elsewhere: ['check', 'diagnose', 'config'],
@@ -153,7 +185,8 @@ export function optionsOf(command: string): Options {
 
 /** Such as `mount MOUNTPOINT` or `status [PATH]`. */
 export function usageOf(command: string): string {
-  const { operand, isOptional } = COMMANDS[command] ?? {};
+  const { operand, isOptional, takes } = COMMANDS[command] ?? {};
   if (operand === undefined) return command;
+  if (takes === 'command') return `${command} [OPTIONS] -- ${operand.toUpperCase()}...`;
   return `${command} ${isOptional ? `[${operand.toUpperCase()}]` : operand.toUpperCase()}`;
 }

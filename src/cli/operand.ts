@@ -11,14 +11,14 @@ export function readOperand(name: string, operands: string[], settings: Settings
   const wrong = (problem: string): UsageError => new UsageError(`${problem} See "kvfs ${name} --help".`);
   const [given] = operands;
   // The extra ones are not shown, since one may be a token or a value.
-  if (operands.length > (operand === undefined ? 0 : 1))
+  if (takes !== 'command' && operands.length > (operand === undefined ? 0 : 1))
     throw wrong(`too many arguments for "kvfs ${usageOf(name)}". ${hintForExtra(name, settings)}`.trim());
   if (given === undefined) {
     if (operand === undefined || isOptional) return '';
     throw wrong(`name the ${operand}: it is required, as in "kvfs ${usageOf(name)}".`);
   }
   if (given === '') throw wrong(`the ${operand} is empty. If it comes from a variable, check that it is set.`);
-  if (takes === undefined) return given;
+  if (takes === undefined || takes === 'command') return given;
   if (takes === 'directory') {
     if (!/^\$(\w+|\{\w+\}|\(\w+\))(\/|$)/.test(given)) return expandHome(given, env);
     throw wrong(`the variable in ${quote(given)} was not expanded. Give the path itself, or start it with "./".`);

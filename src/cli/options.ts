@@ -1,6 +1,7 @@
 import { DEFAULTS } from '../api/defaults.js';
 import { MiB } from '../base/units.js';
 import { DRIVERS } from '../fuse/driver.js';
+import type { EXEC_OPTIONS } from './exec-options.js';
 import { account, choice, duration, file, list, size, text, toggle, value, type Values } from './option.js';
 import type { CONSUL_OPTIONS, DYNAMIC_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
 
@@ -102,6 +103,7 @@ export type Settings = Values<
     typeof KEY_OPTIONS &
     typeof FILE_OPTIONS &
     typeof MOUNT_OPTIONS &
+    Omit<typeof EXEC_OPTIONS, 'env'> &
     typeof OTHER_OPTIONS
 >;
 

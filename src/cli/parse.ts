@@ -41,7 +41,7 @@ export async function parseCommandLine(args: readonly string[], env: NodeJS.Proc
   const warnings = [
     ...misspeltVariables(command, env),
     ...forgottenBackend(command, settings, env),
-    ...emptyPrefix(settings, env),
+    ...emptyPrefix(command, settings, env),
   ];
   return { command, operand, settings, sources, warnings };
 }
@@ -85,7 +85,9 @@ async function help(name: string | undefined): Promise<string> {
   const parser = createParser().wrap(Math.min(100, process.stdout.columns || 100));
   const command = name === undefined ? undefined : COMMANDS[name];
   if (command) declare(parser, command);
-  else for (const [one, { describe }] of Object.entries(COMMANDS)) parser.command(usageOf(one), describe);
+  else
+    for (const [one, { describe }] of Object.entries(COMMANDS))
+      parser.command(usageOf(one).replace(' [OPTIONS]', ''), describe);
   parser.option('help', { alias: 'h', describe: command ? 'Show this help' : 'Show this help, or that of a command' });
   parser.option('version', { describe: 'Show the version' });
 
@@ -93,7 +95,7 @@ async function help(name: string | undefined): Promise<string> {
   const reads = { store: !command || 'Store' in command.groups, editor: !command || name === 'edit' };
   const head = [
     command ? `${command.describe}.` : 'Mount Consul KV and Vault as a filesystem.',
-    `Usage: kvfs ${name === undefined ? 'COMMAND' : usageOf(name)} [OPTIONS]`,
+    `Usage: kvfs ${name === undefined ? 'COMMAND' : usageOf(name)}${command?.takes === 'command' ? '' : ' [OPTIONS]'}`,
     // The examples of yargs wrap, and then cannot be pasted.
     `Examples:\n${examples.map(([line, meaning]) => `  # ${meaning}\n  ${line}`).join('\n')}`,
   ];

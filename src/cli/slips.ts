@@ -30,7 +30,8 @@ export function forgottenBackend(command: string, { backend, address }: Settings
 }
 
 /** `--prefix "$APP"` with that variable unset would show every key. It also is the way to cancel KVFS_PREFIX. */
-export function emptyPrefix({ prefix }: Settings, env: NodeJS.ProcessEnv): string[] {
-  if (prefix !== '' || env.KVFS_PREFIX || env.KVFS_ROOT) return [];
+export function emptyPrefix(command: string, { prefix }: Settings, env: NodeJS.ProcessEnv): string[] {
+  // `exec` takes an empty prefix for none.
+  if (command === 'exec' || prefix !== '' || env.KVFS_PREFIX || env.KVFS_ROOT) return [];
   return ['--prefix is empty, so the whole store is used. If you mean that, write --prefix /.'];
 }

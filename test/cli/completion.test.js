@@ -19,6 +19,9 @@ const CASES = [
   ['doctor --token-file to', 'token.txt'],
   ['doctor --ca-cert=to', '--ca-cert=token.txt'],
   ['completion fi', 'fish'],
+  ['exec --fail', '--fail-if-empty'],
+  ['exec --prefix app -- printen', 'printenv'],
+  ['exec -- cat to', 'token.txt'],
 ];
 
 async function prepare(args, env) {

@@ -34,21 +34,25 @@ export class DynamicSecret {
   readonly #request: VaultRequest;
   readonly #shape: (data: Secret) => Secret;
   readonly #log: Log;
+  /** The first issue is never replaced. */
+  readonly #isPinned: boolean;
   readonly #alarm = new Alarm();
   /** The newest is last. Older ones are left to run out, since programs may still use them. */
   #issues: Issue[] = [];
   #maintaining: Promise<void> | undefined;
   #failure: { error: unknown; since: number; retryAt: number } | undefined;
   #count = 0;
+  #warnedOf: number | undefined;
   /** Some engines take long to issue, so an attempt gets at least the time that a reader would give it. */
   #timeout = BACKGROUND_TIMEOUT;
   #closed = false;
 
-  constructor(session: Session, request: VaultRequest, shape: (data: Secret) => Secret, log: Log) {
+  constructor(session: Session, request: VaultRequest, shape: (data: Secret) => Secret, log: Log, isPinned = false) {
     this.#session = session;
     this.#request = { ...request, reachesOut: true, unique: true };
     this.#shape = shape;
     this.#log = log;
+    this.#isPinned = isPinned;
   }
 
   /** After a failure it throws at once, while the next attempts run in the background. */
@@ -74,6 +78,8 @@ export class DynamicSecret {
 
   /** Vault revokes a lease with the token that made it, so a new token means a new issue. */
   tokenChanged(): void {
+    const issue = this.#issues.at(-1);
+    if (this.#isPinned && issue?.leaseId) this.#warnOfEnd(issue.token.lease.endsAt);
     if (this.#failure) this.#failure.retryAt = 0;
     this.#schedule();
   }
@@ -104,7 +110,7 @@ export class DynamicSecret {
   }
 
   #isOrphaned({ leaseId, token }: Issue): boolean {
-    return leaseId !== undefined && !this.#session.isCurrent(token);
+    return !this.#isPinned && leaseId !== undefined && !this.#session.isCurrent(token);
   }
 
   #schedule(): void {
@@ -118,7 +124,8 @@ export class DynamicSecret {
   #maintain(): Promise<void> {
     const maintain = async (): Promise<void> => {
       try {
-        if (!(await this.#keep(callWithin(BACKGROUND_TIMEOUT)))) await this.#issue(callWithin(this.#timeout));
+        if (!(await this.#keep(callWithin(BACKGROUND_TIMEOUT))) && !this.#holdOn())
+          await this.#issue(callWithin(this.#timeout));
         if (this.#failure) this.#log.info('a dynamic secret is issued again', { path: this.#request.path });
         this.#failure = undefined;
       } catch (error) {
@@ -129,6 +136,27 @@ export class DynamicSecret {
       this.#maintaining = undefined;
       this.#schedule();
     }));
+  }
+
+  /** Whether a pinned issue stays although it was not renewed. A renewal that failed is tried again. */
+  #holdOn(): boolean {
+    const issue = this.#issues.at(-1);
+    if (!this.#isPinned || !issue) return false;
+    if (issue.leaseId && issue.lease.renewable && this.#live) issue.lease.postpone();
+    else {
+      issue.lease.dueAt = Infinity;
+      this.#warnOfEnd(endOf(issue));
+    }
+    return true;
+  }
+
+  #warnOfEnd(endsAt: number): void {
+    if (endsAt === Infinity || endsAt === this.#warnedOf) return;
+    this.#warnedOf = endsAt;
+    this.#log.warn('a dynamic secret ends, and only --restart would replace it', {
+      path: this.#request.path,
+      at: new Date(endsAt || Date.now()).toISOString(),
+    });
   }
 
   #failed(error: unknown): void {

@@ -36,6 +36,8 @@ export interface VaultOptions extends ConnectionOptions {
   prefix?: string;
   /** Leave leases and the login's token alive on `close`. A function is asked then. */
   keepLeases?: boolean | (() => boolean);
+  /** Renew each dynamic secret for as long as that helps, and never replace it: its user cannot take another. */
+  pinLeases?: boolean;
   /** Is told how to find out when the token and the dynamic secrets end. */
   expiries?: Expiries;
   /** Above 0 the caller can do without Vault for a while, so an outage does not fail `createVaultStore`. */

@@ -38,7 +38,9 @@ export async function createVaultStore(options: VaultOptions = {}): Promise<KvSt
   });
 
   const shape = fileFormat ? (data: Secret) => data : withChains;
-  const dynamic = new Map(requests.map(([path, request]) => [path, new DynamicSecret(session, request, shape, log)]));
+  const dynamic = new Map(
+    requests.map(([path, request]) => [path, new DynamicSecret(session, request, shape, log, options.pinLeases)]),
+  );
   session.onNewToken = () => dynamic.forEach((secret) => secret.tokenChanged());
   if (options.expiries) {
     options.expiries.token = () => session.endsAt;

@@ -10,6 +10,8 @@ _kvfs() {
   if ((COMP_CWORD == 1)) || [[ $before == help && $COMP_CWORD == 2 ]]; then
     words='${commands.map(({ name }) => name).join(' ')} help version'
     [[ $word == -* ]] && words='--help --version'
+  elif [[ \${COMP_WORDS[1]} == exec && $before != -- && " \${COMP_WORDS[*]:2:COMP_CWORD-2}" == *' -- '* ]]; then
+    paths=-f
   else
     case \${COMP_WORDS[1]} in
 ${commands.map(branchOf).join('\n')}
@@ -35,8 +37,9 @@ function branchOf({ names, takes, flags }: CommandWords): string {
   const cases = [
     ...values,
     `*,-*) words='${[...flags.map(({ name }) => `--${name}`), '--help'].join(' ')}' ;;`,
-    `*) ${takes === 'directory' ? 'paths=-d' : `words='${takes?.join(' ') ?? ''}'`} ;;`,
+    `*) ${takes === 'directory' ? 'paths=-d' : `words='${takes === 'command' ? '--' : (takes?.join(' ') ?? '')}'`} ;;`,
   ];
+  if (takes === 'command') cases.unshift('--,*) paths=-c ;;');
   return [`${names.join(' | ')})`, '  case $before,$word in', ...cases.map((one) => `    ${one}`), '  esac ;;']
     .map((line) => `      ${line}`)
     .join('\n');

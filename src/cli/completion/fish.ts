@@ -1,5 +1,10 @@
 import { commandWords, type CommandWords } from './words.js';
 
+const OPERANDS = {
+  directory: '(__fish_complete_directories (commandline -ct))',
+  command: `(contains -- -- (commandline -opc); and complete -C (commandline -cp | string replace -r '^.*? -- ' ''))`,
+};
+
 export function fishScript(): string {
   return [
     '# Completion for kvfs. In ~/.config/fish/config.fish: kvfs completion fish | source',
@@ -12,7 +17,7 @@ export function fishScript(): string {
 
 function linesOf({ name, names, describe, takes, flags }: CommandWords): string[] {
   const within = `complete -c kvfs -n '__fish_seen_subcommand_from ${names.join(' ')}'`;
-  const operands = takes === 'directory' ? '(__fish_complete_directories (commandline -ct))' : takes?.join(' ');
+  const operands = typeof takes === 'string' ? OPERANDS[takes] : takes?.join(' ');
   return [
     `complete -c kvfs -n __fish_use_subcommand -a ${name} -d ${fishQuote(describe)}`,
     ...(operands === undefined ? [] : [`${within} -a ${fishQuote(operands)}`]),

@@ -31,6 +31,13 @@ function branchOf({ names, takes, flags }: CommandWords): string {
     const action = isPath ? '_files' : choices ? `(${choices.join(' ')})` : ' ';
     return `${kind === 'list' ? '*' : ''}--${name}=${meaning}:${name}:${action}`;
   });
+  if (takes === 'command') {
+    const own = ['_arguments', ...[...specs, '--help[Show help]'].map(shellQuote)].join(' \\\n        ');
+    return `    ${names.join(' | ')})
+      local end=\${words[(i)--]}
+      if ((end < CURRENT)); then shift $end words; ((CURRENT -= end)); _normal; return; fi
+      ${own} ;;`;
+  }
   const operand = takes === 'directory' ? '_files -/' : takes ? `(${takes.join(' ')})` : ' ';
   const words = ['_arguments', ...[...specs, '--help[Show help]', `1:argument:${operand}`].map(shellQuote)];
   return `    ${names.join(' | ')})\n      ${words.join(' \\\n        ')} ;;`;
