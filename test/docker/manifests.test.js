@@ -9,6 +9,7 @@ import { DOCKER, podOf, readManifest } from './manifests.js';
 
 const SCHEMAS = { Deployment, ServiceAccount };
 const MANIFESTS = readdirSync(join(DOCKER, 'kubernetes'));
+const SIDECARS = MANIFESTS.filter((name) => !name.includes('exec'));
 
 /** The schemas allow fields that they do not know, and kubectl does not. Those are the ones that the validator never reads. */
 function problemsOf(resource) {
@@ -43,19 +44,24 @@ test('the schema check finds a wrong value and a misspelt field', () => {
   );
 });
 
-test.for(MANIFESTS.filter((name) => name.includes('sync')))('%s meets the restricted Pod Security Standard', (name) => {
-  const pod = podOf(name);
-  expect(JSON.stringify(pod)).not.toMatch(/"(host[A-Z]\w*|privileged|procMount|sysctls|seLinuxOptions|appArmor\w*)":/);
-  expect(pod.securityContext).toMatchObject({ runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } });
-  for (const volume of pod.volumes) expect(Object.keys(volume).join()).toMatch(/^name,(emptyDir|projected|secret)$/);
-  for (const { securityContext } of [...pod.initContainers, ...pod.containers]) {
-    expect(securityContext.runAsUser).toBeGreaterThan(0);
-    expect(securityContext.allowPrivilegeEscalation).toBe(false);
-    expect(securityContext.capabilities).toEqual({ drop: ['ALL'] });
-  }
-});
+test.for(MANIFESTS.filter((name) => /sync|exec/.test(name)))(
+  '%s meets the restricted Pod Security Standard',
+  (name) => {
+    const pod = podOf(name);
+    expect(JSON.stringify(pod)).not.toMatch(
+      /"(host[A-Z]\w*|privileged|procMount|sysctls|seLinuxOptions|appArmor\w*)":/,
+    );
+    expect(pod.securityContext).toMatchObject({ runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } });
+    for (const volume of pod.volumes) expect(Object.keys(volume).join()).toMatch(/^name,(emptyDir|projected|secret)$/);
+    for (const { securityContext } of [...(pod.initContainers ?? []), ...pod.containers]) {
+      expect(securityContext.runAsUser).toBeGreaterThan(0);
+      expect(securityContext.allowPrivilegeEscalation).toBe(false);
+      expect(securityContext.capabilities).toEqual({ drop: ['ALL'] });
+    }
+  },
+);
 
-test.for(MANIFESTS)('%s waits for keys, outlasts an outage, and spares the store', async (name) => {
+test.for(SIDECARS)('%s waits for keys, outlasts an outage, and spares the store', async (name) => {
   const { settings } = await parseCommandLine(podOf(name).initContainers[0].args, {});
   expect(settings.failIfEmpty).toBe(true);
   expect(settings.staleIfError).toBeGreaterThan(0);

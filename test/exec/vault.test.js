@@ -1,5 +1,7 @@
 import { expect, test } from 'vitest';
-import { proxyTo } from '../support/fixtures.js';
+import { podOf } from '../docker/manifests.js';
+import { proxyTo, stopAtEnd, tempFile } from '../support/fixtures.js';
+import { startKvfs } from '../support/kvfs.js';
 import { consulAccepts, useVault } from '../support/vault/fixtures.js';
 import { linesOf, startPerl, variablesFrom } from './support.js';
 
@@ -84,4 +86,17 @@ test('with --restart the command gets the lease that replaces its own', async ()
   expect(second[0]).not.toBe(first[0]);
   expect(second[1]).toBe(second[0]);
   await started.finish();
+});
+
+test("the manifest's command line logs in, follows a secret, and stops", async () => {
+  const kv = await vault.engine({ 'app/db': { host: 'one' } });
+  const token_policies = await vault.createPolicy({ [`${kv.name}/*`]: 'read list' });
+  const { account } = await vault.enableKubernetes('app', { token_policies }, 'kubernetes');
+  const token = tempFile(account.issue());
+  const args = podOf('vault-exec.yaml').containers[0].args.map((word) => word.replace('/var/run/kvfs/token', token));
+  const app = stopAtEnd(startKvfs(args, { env: { KVFS_ADDRESS: vault.address, KVFS_PREFIX: `${kv.name}/app` } }));
+  await expect.poll(() => app.stdout).toContain('at one');
+  await kv.put('app/db', { host: 'two' });
+  await expect.poll(() => app.stdout).toContain('at two');
+  expect((await app.stop()).code).toBe(143);
 });
