@@ -37,7 +37,7 @@ export class Bystander {
   }
 
   #start(): void {
-    const ended = (signal: NodeJS.Signals | null = null): void => {
+    const ended = (signal: NodeJS.Signals | null): void => {
       const isWanted = this.#cat !== undefined;
       this.#cat = undefined;
       for (const answer of this.#waiting.splice(0)) answer(signal);
@@ -50,14 +50,16 @@ export class Bystander {
     try {
       // SIGQUIT can leave no core file in /proc.
       const cat = spawn('/bin/cat', [], { stdio: ['pipe', 'pipe', 'ignore'], env: {}, cwd: '/proc' });
-      this.#cat = cat.on('error', () => ended()).on('exit', (_code, signal) => ended(signal));
+      cat.on('error', () => {});
+      if (cat.pid === undefined) return;
+      this.#cat = cat.on('exit', (_code, signal) => ended(signal));
       cat.stdin.on('error', () => {});
       cat.stdout.on('data', ({ length }: Buffer) => {
         this.#struck = undefined;
         for (const answer of this.#waiting.splice(0, length)) answer('echo');
       });
     } catch {
-      ended();
+      // The caller does without.
     }
   }
 }

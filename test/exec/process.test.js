@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { stopAtEnd, tempFile } from '../support/fixtures.js';
 import { kvfs, KVFS, startKvfs } from '../support/kvfs.js';
-import { IS_ROOT } from '../support/namespaces.js';
+import { inSandbox, IS_ROOT } from '../support/namespaces.js';
 import { run, shellWord, start, startOnTerminal, trySh } from '../support/processes.js';
 import { linesOf, perl, startPerl } from './support.js';
 
@@ -46,6 +46,12 @@ test('a signal arrives once, whether it is sent to kvfs or to its whole group', 
     }
   }
   expect((await started.finish()).code).toBe(0);
+});
+
+test('signals are passed on where there is no cat', async () => {
+  const script = 'trap "exit 7" TERM; kill -TERM $PPID; while sleep 0.05; do :; done';
+  const [program, ...args] = inSandbox('mount --bind /dev/null /bin/cat', [...EXEC, 'sh', '-c', script]);
+  expect((await stopAtEnd(start(program, args)).ended).code).toBe(7);
 });
 
 test('a signal before the command has started ends kvfs, and runs nothing', async () => {
