@@ -1,7 +1,12 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 
-/** An echo, or the signal that ended `cat`, if one did. */
-type Answer = 'echo' | NodeJS.Signals | null;
+/** In ms. Any of Node's threads may take a signal, so kvfs can hear of it after it has seen `cat` die of it. */
+const LATEST_NEWS = 5000;
+
+interface Question {
+  readonly signal: NodeJS.Signals;
+  readonly answer: (hasGot: boolean | Promise<boolean | undefined>) => void;
+}
 
 /**
  * Tells a signal to kvfs's whole process group, as from Ctrl-C or `kill %1`, from one to kvfs alone. Node does not say
@@ -9,9 +14,9 @@ type Answer = 'echo' | NodeJS.Signals | null;
  */
 export class Bystander {
   #cat: ChildProcess | undefined;
-  #waiting: ((answer: Answer) => void)[] = [];
-  /** What has just ended a `cat`. kvfs may yet hear of it, or of a repeat that came before there was another. */
-  #struck: { signal: NodeJS.Signals } | undefined;
+  readonly #questions: Question[] = [];
+  /** The signals that have ended a `cat` before kvfs asked about them, and when. */
+  readonly #unclaimed = new Map<NodeJS.Signals, number>();
 
   constructor() {
     this.#start();
@@ -19,15 +24,15 @@ export class Bystander {
 
   /** Gives `undefined` where it cannot tell, as in an image without `cat`. */
   async hasGot(signal: NodeJS.Signals): Promise<boolean | undefined> {
-    if (this.#struck?.signal === signal) return true;
+    const struckAt = this.#unclaimed.get(signal) ?? -Infinity;
+    this.#unclaimed.delete(signal);
+    if (performance.now() - struckAt < LATEST_NEWS) return true;
     const cat = this.#cat;
     if (!cat) return undefined;
     // Ctrl-Z stops it, also where the command goes on.
     cat.kill('SIGCONT');
     cat.stdin?.write('?');
-    const answer = await new Promise<Answer>((resolve) => this.#waiting.push(resolve));
-    if (answer === 'echo') return false;
-    return answer === signal || this.hasGot(signal);
+    return new Promise((answer) => this.#questions.push({ signal, answer }));
   }
 
   close(): void {
@@ -37,29 +42,27 @@ export class Bystander {
   }
 
   #start(): void {
-    const ended = (signal: NodeJS.Signals | null): void => {
-      const isWanted = this.#cat !== undefined;
-      this.#cat = undefined;
-      for (const answer of this.#waiting.splice(0)) answer(signal);
-      if (!signal || !isWanted) return;
-      const struck = (this.#struck = { signal });
-      this.#start();
-      // By the end of the next turn of the loop, Node has reported each signal that came before now.
-      setImmediate(() => setImmediate(() => this.#struck === struck && (this.#struck = undefined)));
-    };
     try {
       // SIGQUIT can leave no core file in /proc.
       const cat = spawn('/bin/cat', [], { stdio: ['pipe', 'pipe', 'ignore'], env: {}, cwd: '/proc' });
       cat.on('error', () => {});
       if (cat.pid === undefined) return;
-      this.#cat = cat.on('exit', (_code, signal) => ended(signal));
+      this.#cat = cat.on('exit', (_code, signal) => this.#ended(signal));
       cat.stdin.on('error', () => {});
       cat.stdout.on('data', ({ length }: Buffer) => {
-        this.#struck = undefined;
-        for (const answer of this.#waiting.splice(0, length)) answer('echo');
+        if (cat === this.#cat) for (const { answer } of this.#questions.splice(0, length)) answer(false);
       });
     } catch {
       // The caller does without.
     }
+  }
+
+  #ended(cause: NodeJS.Signals | null): void {
+    const isWanted = this.#cat !== undefined;
+    this.#cat = undefined;
+    const questions = this.#questions.splice(0);
+    if (cause && !questions.some(({ signal }) => signal === cause)) this.#unclaimed.set(cause, performance.now());
+    if (cause && isWanted) this.#start();
+    for (const { signal, answer } of questions) answer(signal === cause || this.hasGot(signal));
   }
 }

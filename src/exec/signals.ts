@@ -5,6 +5,8 @@ import { inspect } from './processes.js';
 /** These end a process that does not handle them, which is how the bystander notices them. */
 const FATAL = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM', 'SIGUSR1', 'SIGUSR2', 'SIGALRM', 'SIGABRT', 'SIGPWR'] as const;
 const FROM_TERMINAL: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGTSTP', 'SIGWINCH'];
+/** kvfs may stop with its child before it has heard of the Ctrl-Z, and hear of it within this many ms of going on. */
+const LATE_SUSPEND = 1000;
 
 /**
  * Passes signals on to the current child, unless it has got them too, and stops kvfs when job control stops the child.
@@ -13,6 +15,7 @@ const FROM_TERMINAL: readonly NodeJS.Signals[] = ['SIGINT', 'SIGQUIT', 'SIGTSTP'
 export function relaySignals(current: () => Child | undefined, heard: (signal: NodeJS.Signals) => void): () => void {
   const bystander = new Bystander();
   let isSuspending = false;
+  let resumedAt = -Infinity;
 
   function relay(signal: NodeJS.Signals, wasForGroup?: boolean, child = current()): void {
     const [own, its] = [inspect(process.pid), child?.inspect()];
@@ -23,8 +26,9 @@ export function relaySignals(current: () => Child | undefined, heard: (signal: N
 
   function suspend(): void {
     isSuspending = true;
-    // A second copy does nothing to a program that has no handler for it.
-    relay('SIGTSTP', current()?.inspect()?.handlesSuspend === false ? false : undefined);
+    // A second copy does nothing to a program that has no handler for it, unless it comes after `fg`.
+    const isHarmless = current()?.inspect()?.handlesSuspend === false && performance.now() - resumedAt > LATE_SUSPEND;
+    relay('SIGTSTP', isHarmless ? false : undefined);
     followStop();
   }
 
@@ -35,6 +39,7 @@ export function relaySignals(current: () => Child | undefined, heard: (signal: N
     isSuspending = false;
     process.off('SIGTSTP', suspend);
     process.kill(process.pid, 'SIGTSTP');
+    resumedAt = performance.now();
     process.on('SIGTSTP', suspend);
   }
 

@@ -36,7 +36,7 @@ test('a signal arrives once, whether it is sent to kvfs or to its whole group', 
   const expected = ['ready'];
   // kvfs passes signals on in order, so a second copy would come before the ALRM.
   for (const name of names) {
-    for (const [target, signal] of [pid, -pid].flatMap((target) => [
+    for (const [target, signal] of [-pid, pid].flatMap((target) => [
       [target, name],
       [pid, 'ALRM'],
     ])) {
@@ -86,7 +86,7 @@ test('on a terminal the command has the keyboard, the window size and job contro
   await after(signal('SIGINT'), /INT 2/);
   await after(() => run('stty', ['-F', device, 'rows', '33']), /size 33 /);
   // A program that reads the keys itself stops only itself.
-  for (const suspend of ['\x1a', signal('SIGUSR2'), signal('SIGTSTP')]) {
+  for (const suspend of [signal('SIGTSTP'), '\x1a', signal('SIGUSR2')]) {
     await after(suspend, /Stopped[^]*prompt> /);
     terminal.type('fg\r');
     await isRunning();

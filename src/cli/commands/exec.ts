@@ -48,7 +48,7 @@ export async function run(invocation: Invocation): Promise<number> {
   const { code, signal, failure } = ending ?? endingBy(received ?? 'SIGTERM');
   if (failure !== undefined) process.stderr.write(`kvfs: ${failure}\n`);
   // A shell ends its script at Ctrl-C only if the command that it waits for dies of that signal.
-  if (signal === 'SIGINT' && received === signal) process.removeAllListeners(signal).kill(process.pid, signal);
+  if (signal === 'SIGINT') process.removeAllListeners(signal).kill(process.pid, signal);
   return code;
 }
 
