@@ -98,24 +98,36 @@ test('after any changes, the image of a large tree is what Consul has', async ()
   expect(inParts).toBeGreaterThan(10);
 });
 
-test('a transaction shows whole, wherever it falls among the requests for the parts', async () => {
-  const { consul, proxy, read } = await trackLargeTree();
-  const [hot, cold] = ['dir-3/key-3', 'dir-8/key-8'];
-  for (let position = 0, isReached = true; isReached; position++) {
-    // The first read forgets the cold key, and leaves the hot one as the likely one.
-    await consul.put(hot, 'warm');
-    await read();
-    await consul.put(hot, 'before');
-    let requests = 0;
-    let writing;
-    proxy.fault = () =>
-      requests++ === position ? (writing = consul.putAll({ [hot]: `${position}`, [cold]: `${position}` })) : writing;
-    const { texts } = await read();
-    proxy.fault = () => undefined;
-    expect(texts[hot] === `${position}`, `at request ${position}`).toBe(texts[cold] === `${position}`);
-    isReached = writing !== undefined;
-    if (isReached) expect((await read()).texts).toMatchObject({ [hot]: `${position}`, [cold]: `${position}` });
-  }
+test.for(['dir-3/key-3', 'dir-5/key-5'])(
+  'after a change of %s, a transaction shows whole wherever it falls among the requests',
+  async (likely) => {
+    const { consul, proxy, read } = await trackLargeTree();
+    const [hot, cold] = ['dir-3/key-3', 'dir-8/key-8'];
+    for (let position = 0, isReached = true; isReached; position++) {
+      await consul.put(likely, `warm ${position}`);
+      await read();
+      await consul.put(hot, 'before');
+      let requests = 0;
+      let writing;
+      proxy.fault = () =>
+        requests++ === position ? (writing = consul.putAll({ [hot]: `${position}`, [cold]: `${position}` })) : writing;
+      const { texts } = await read();
+      proxy.fault = () => undefined;
+      expect(texts[hot] === `${position}`, `at request ${position}`).toBe(texts[cold] === `${position}`);
+      isReached = writing !== undefined;
+      if (isReached) expect((await read()).texts).toMatchObject({ [hot]: `${position}`, [cold]: `${position}` });
+    }
+  },
+);
+
+test('a recursive delete from above the parts shows, although older deletions keep their indexes still', async () => {
+  const { consul, read } = await trackLargeTree();
+  for (let n = 0; n < 30; n++) await consul.remove(`dir-${n}/key-${n}`);
+  await read();
+  await consul.put('', 'the only key that is likely to change');
+  await read();
+  await consul.api('DELETE', `kv/${consul.prefix}dir?recurse`);
+  expect(Object.keys((await read()).texts)).toEqual(['']);
 });
 
 test('with --consistency stale, an answer from before what the watch reported is asked for from the leader', async () => {

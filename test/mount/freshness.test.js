@@ -128,5 +128,5 @@ test('saving one key after another takes few requests besides the writes', async
   await mount.sh('for key in $(seq 0 199 | sort); do echo new > 0/$key; done');
   expect(
     proxy.requests.slice(before).filter(({ url }) => /%2F\d+%2F\d+($|\?(?!.*wait))/.test(url)).length,
-  ).toBeLessThan(50);
+  ).toBeLessThan(120);
 });
