@@ -5,9 +5,10 @@ import typescript from 'typescript-eslint';
 
 /** What each folder in src may import besides itself. Imports point one way: from the top of this table down. */
 const LAYERS = {
-  cli: ['api', 'service', 'edit', 'exec', 'sync', 'fuse', 'tree', 'backends', 'formats', 'store', 'base'],
+  cli: ['api', 'render', 'service', 'edit', 'exec', 'sync', 'fuse', 'tree', 'backends', 'formats', 'store', 'base'],
   api: ['fuse', 'fs', 'store', 'base'],
   service: ['base'],
+  render: ['template', 'tree', 'backends', 'formats', 'store', 'base'],
   template: ['formats', 'store', 'base'],
   edit: ['formats', 'store', 'base'],
   exec: ['tree', 'store', 'base'],

@@ -8,6 +8,7 @@ import { checkFuse, checkMountPoint, clearDeadMounts, makeMountPoint } from '../
 import { CachedStore } from '../store/cache/cache.js';
 import { Feed } from '../store/feed/feed.js';
 import { prefixToDir } from '../store/keys.js';
+import { withOverlay, type Overlay } from '../store/overlay.js';
 import type { KvStore } from '../store/store.js';
 import { DEFAULTS } from './defaults.js';
 import { assertNotEmpty, warnIfEmpty } from './emptiness.js';
@@ -50,12 +51,13 @@ export async function mount(store: KvStore, path: string, options: MountOptions 
   return (await mountStack(store, path, options, createCounters())).mount;
 }
 
-/** Stacks the layers: backend, filter, prefix, guard, cache, filesystem, FUSE. */
+/** Stacks the layers: backend, filter, prefix, guard, rendered files, cache, filesystem, FUSE. */
 export async function mountStack(
   backendStore: KvStore,
   path: string,
   options: MountOptions,
   counters: Counters,
+  overlay?: Overlay,
 ): Promise<{ mount: Mount; stack: Stack; cache: CachedStore; feed: Feed }> {
   const { backend = 'kvfs', prefix, log = silentLog, timeout = DEFAULTS.timeout, staleIfError = 0 } = options;
   const { readOnly = false, allowOther = false, allowRoot = false } = options;
@@ -65,7 +67,7 @@ export async function mountStack(
   await stack.check();
   if (options.failIfEmpty) await assertNotEmpty(stack, timeout).catch(stack.rethrow);
   const feed = new Feed(stack.store, { timeout, values: false });
-  const cache = new CachedStore(stack.store, {
+  const cache = new CachedStore(withOverlay(stack.store, overlay), {
     feed,
     ttl: options.cacheTtl ?? DEFAULTS.cacheTtl,
     maxBytes: options.cacheSize ?? DEFAULTS.cacheSize,
@@ -92,6 +94,7 @@ export async function mountStack(
       prefix: prefix ?? '',
       health: await stack.health(),
       cache: cache.status,
+      failingTemplates: overlay?.failing,
     }),
   });
 

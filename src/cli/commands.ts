@@ -7,6 +7,7 @@ import {
   MOUNT_OPTIONS,
   OTHER_OPTIONS,
   SIZE_OPTIONS,
+  TEMPLATE_OPTIONS,
   type Settings,
 } from './options.js';
 import { CONSUL_OPTIONS, DYNAMIC_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
@@ -59,6 +60,7 @@ export const COMMANDS: Record<string, Command> = {
     groups: {
       Mount: { ...MOUNT_OPTIONS, ...SIZE_OPTIONS },
       Keys: KEY_OPTIONS,
+      Templates: TEMPLATE_OPTIONS,
       Files: FILE_OPTIONS,
       ...connection(DYNAMIC_OPTIONS),
     },
@@ -116,12 +118,14 @@ export const COMMANDS: Record<string, Command> = {
         staleIfError: MOUNT_OPTIONS.staleIfError,
       },
       Keys: KEY_OPTIONS,
+      Templates: TEMPLATE_OPTIONS,
       Files: FILE_OPTIONS,
       ...connection(DYNAMIC_OPTIONS),
     },
     examples: [
       ['kvfs sync --prefix app --once --fail-if-empty ./config', 'Copy the keys below app/, and exit'],
       ["kvfs sync --prefix nginx --on-change 'nginx -s reload' /run/nginx-conf", 'Follow changes, and reload'],
+      ['kvfs sync --template app.conf.tpl:app.conf /run/app', 'Keep one config file rendered'],
     ],
     load: () => import('./commands/sync.js'),
   },

@@ -33,6 +33,13 @@ export const KEY_OPTIONS = {
   failIfEmpty: toggle('Refuse to start if there is no key to show. A running sync keeps its last good files'),
 };
 
+export const TEMPLATE_OPTIONS = {
+  template: list(
+    'Render a Vault Agent or consul-template template as a file: SOURCE:NAME. Without --prefix, only these files show. Can be repeated',
+    { elsewhere: ['tpl', 'render'] },
+  ),
+};
+
 export const FILE_OPTIONS = {
   uid: { ...account("The files' owner. Default: you", 'user'), elsewhere: ['user', 'owner'] },
   gid: { ...account("The files' group. Default: yours", 'group'), elsewhere: ['group'] },
@@ -101,6 +108,7 @@ export type Settings = Values<
     typeof LOG_OPTIONS &
     typeof SIZE_OPTIONS &
     typeof KEY_OPTIONS &
+    typeof TEMPLATE_OPTIONS &
     typeof FILE_OPTIONS &
     typeof MOUNT_OPTIONS &
     Omit<typeof EXEC_OPTIONS, 'env'> &

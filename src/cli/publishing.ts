@@ -11,13 +11,14 @@ import { startMetrics, type Runtime } from './runtime.js';
 export async function startPublishing(
   operand: string,
   runtime: Runtime,
+  templates: object | undefined,
 ): Promise<{ publisher: Publisher; hook: ChangeHook | undefined }> {
   const { backend, prefix = '', onChange, onChangeAtStart, perm = DEFAULTS.perm, uid, gid } = runtime;
   const [path, permissions] = [resolve(operand), { perm, uid, gid }];
   const hook = onChange === undefined ? undefined : new ChangeHook(onChange, path, runtime);
   const publisher = new Publisher(path, {
     permissions,
-    source: sourceOf({ ...(await selectingSettings(runtime)), ...permissions }),
+    source: sourceOf({ ...(await selectingSettings(runtime)), ...permissions, templates }),
     staleIfError: runtime.staleIfError,
     log: runtime.log,
     counters: runtime.counters,

@@ -19,7 +19,10 @@ export function misspeltVariables(command: string, env: NodeJS.ProcessEnv): stri
 }
 
 /** `edit` has a stricter rule of its own, since it knows the key. */
-export function forgottenBackend(command: string, { backend, address }: Settings, env: NodeJS.ProcessEnv): string[] {
+export function forgottenBackend(command: string, settings: Settings, env: NodeJS.ProcessEnv): string[] {
+  const { backend, address, template, prefix } = settings;
+  // A template names its stores itself.
+  if (template && prefix === undefined) return [];
   if (command === 'edit' || !('backend' in optionsOf(command)) || backend || address) return [];
   const set = Object.keys(env).filter((name) => env[name]);
   const vaults = set.find((name) => /^(VAULT|BAO)_(ADDR|AGENT_ADDR|TOKEN)$/.test(name));

@@ -131,6 +131,8 @@ export interface KvStore {
    * A key that is left out of the result was not read.
    */
   getMany?(known: ReadonlyMap<string, Entry | undefined>, call: Call): Promise<Map<string, Entry>>;
+  /** Finds many missing keys cheaply. It may leave some out, and may not ask whether the caller is allowed to know. */
+  findMissing?(keys: readonly string[], call: Call): Promise<Set<string>>;
   /** Reads a whole subtree in one request, or gives `undefined` if it is too large for that. */
   scan?(dir: string, what: 'names' | 'values', call: Call): Promise<Scan | undefined>;
   /** Starts to keep an image of a subtree. With `versions` its values are empty. */

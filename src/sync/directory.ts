@@ -12,12 +12,10 @@ import { arrangeLinks } from './links.js';
 import { lockDirectory, type Lock } from './lock.js';
 import { OldSets } from './old-sets.js';
 import type { Permissions } from './permissions.js';
-import { markConfirmed, markSource } from './source.js';
+import { markConfirmed, markSource, type Mark } from './source.js';
 
 export interface DirectoryOptions {
   permissions: Permissions;
-  /** From `sourceOf`. */
-  source: string;
   log: Log;
   /** Is called whenever the lock has been taken. */
   locked: () => Promise<void>;
@@ -35,6 +33,7 @@ export class SyncDirectory {
   readonly #options: DirectoryOptions;
   readonly #old: OldSets;
   #lock: Lock | undefined;
+  #source = '';
   #current: Generation | undefined;
 
   constructor(path: string, options: DirectoryOptions) {
@@ -79,16 +78,16 @@ export class SyncDirectory {
     return this.#explained(() => this.#link(readdirSync(generation)));
   }
 
-  publish(root: Folder, confirmedAt: number): Promise<void> {
+  publish(root: Folder, mark: Mark): Promise<void> {
     return this.#explained(async () => {
       await this.#holdLock();
       try {
-        await this.#switchTo(root, confirmedAt);
+        await this.#switchTo(root, mark);
       } catch (error) {
         if (!isFull(error)) throw error;
         // The set before the live one may have taken the room.
         await this.#old.clear();
-        await this.#switchTo(root, confirmedAt);
+        await this.#switchTo(root, mark);
       }
     });
   }
@@ -108,7 +107,7 @@ export class SyncDirectory {
   /** Notes on the volume that this run's set was current at `time`. */
   confirm(time: number): void {
     try {
-      if (this.#current) markConfirmed(this.#current.path, this.#options.source, time);
+      if (this.#current) markConfirmed(this.#current.path, this.#source, time);
     } catch {
       // The next start then takes the set for older than it is.
     }
@@ -128,20 +127,21 @@ export class SyncDirectory {
     await this.#options.locked();
   }
 
-  async #switchTo(root: Folder, confirmedAt: number): Promise<void> {
+  async #switchTo(root: Folder, mark: Mark): Promise<void> {
     const spare = await this.#old.makeRoom();
     const [path, next, livePath] = [join(this.path, randomName()), join(this.path, NEXT), this.live];
     const replaced = this.#current ?? (livePath === undefined ? undefined : { path: livePath });
     let generation: Generation;
     try {
       const made = await writeGeneration(path, root, { ...this.#options, live: replaced, spare });
-      const source = markSource(path, this.#options.source, confirmedAt);
+      const source = markSource(path, mark);
       rmSync(next, { force: true });
       symlinkSync(basename(path), next);
       // Otherwise the rename could reach the disk before the files that it leads to.
       await flush(this.path, [...made.unflushed, source]);
       renameSync(next, join(this.path, CURRENT));
       this.#current = generation = made.generation;
+      this.#source = mark.source;
     } catch (error) {
       this.#old.discard(path);
       if (spare) this.#old.discard(spare.path);

@@ -26,6 +26,10 @@ export class Freshness {
     this.#staleIfError = staleIfError;
   }
 
+  get isHeld(): boolean {
+    return this.#held !== undefined;
+  }
+
   confirmed(): void {
     this.#failure = undefined;
     if (this.#held === undefined) this.confirmedAt = Date.now();

@@ -46,16 +46,21 @@ export async function writeGeneration(
     log.warn('left out a key', { path: name, cause: describeError(error) });
   };
 
+  const permissionsOf = ({ isUnwritable }: File): Permissions =>
+    isUnwritable ? { ...permissions, perm: permissions.perm & 0o555 } : permissions;
+
   function linked(file: string): boolean {
     return succeeds(() => linkSync(`${live?.path}/${file}`, `${path}/${file}`));
   }
 
   /** Takes over a file of an earlier run, which may not have flushed it. */
-  function inherit(file: string, { value }: File, directory: Stats): Stamp | undefined {
+  function inherit(file: string, entry: File, directory: Stats): Stamp | undefined {
+    const { value } = entry;
     try {
       const old = `${live?.path}/${file}`;
       const stats = lstatSync(old);
-      const fits = stats.isFile() && stats.size === value.length && hasPermissions(stats, directory, permissions);
+      const fits =
+        stats.isFile() && stats.size === value.length && hasPermissions(stats, directory, permissionsOf(entry));
       return fits && readFileSync(old).equals(value) && linked(file) ? { mtimeMs: stats.mtimeMs } : undefined;
     } catch {
       return undefined;
@@ -64,7 +69,7 @@ export async function writeGeneration(
 
   function create(file: string, entry: File, directory: Stats): Stamp {
     const inherited = live && !live.written ? inherit(file, entry, directory) : undefined;
-    const stamp = inherited ?? { mtimeMs: writeFile(`${path}/${file}`, entry.value, permissions) };
+    const stamp = inherited ?? { mtimeMs: writeFile(`${path}/${file}`, entry.value, permissionsOf(entry)) };
     unflushed.push(`${path}/${file}`);
     return stamp;
   }

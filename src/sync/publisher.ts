@@ -7,6 +7,7 @@ import { changedPaths } from '../tree/snapshot.js';
 import { SyncDirectory } from './directory.js';
 import { Freshness, type SyncHealth } from './freshness.js';
 import type { Permissions } from './permissions.js';
+import { LEASED } from './source.js';
 import { judgeEarlier } from './stale.js';
 import { serveStatus } from './status.js';
 
@@ -32,6 +33,8 @@ export class Publisher {
   readonly freshness: Freshness;
   /** The names that the source cannot read. */
   unreadable = (): string[] => [];
+  /** Whether the files hold secrets that end when kvfs does. */
+  holdsLeases = (): boolean => false;
 
   readonly #options: PublisherOptions;
   readonly #inTurn = pLimit(1);
@@ -73,8 +76,7 @@ export class Publisher {
     return this.#inTurn(async () => {
       if (this.#closed) throw new KvfsError('sync has ended.');
       const paths = changedPaths(this.#published, root);
-      this.freshness.hold(undefined);
-      if (this.#published && paths.length === 0) return log.info('the keys are back, as they were');
+      if (this.#published && paths.length === 0) return;
       // After a restart the app has read the earlier files, and any of them may differ now.
       const isFirst = !this.#published && this.directory.live === undefined;
       await this.#write(root, readAt);
@@ -109,7 +111,7 @@ export class Publisher {
   }
 
   async #write(root: Folder, confirmedAt: number): Promise<void> {
-    await this.directory.publish(root, confirmedAt);
+    await this.directory.publish(root, { confirmedAt, source: this.holdsLeases() ? LEASED : this.#options.source });
     [this.#published, this.#damage] = [root, undefined];
     this.#options.counters.syncs++;
   }

@@ -1,5 +1,5 @@
 import { intactPaths } from './list.js';
-import { readSource } from './source.js';
+import { LEASED, readSource } from './source.js';
 
 export type Verdict = { paths: string[]; confirmedAt: number } | { refusal: string };
 
@@ -10,6 +10,7 @@ const CLOCK_SLACK = 5000;
 export function judgeEarlier(generation: string, source: string, staleIfError: number): Verdict {
   const mark = readSource(generation);
   if (!mark) return { refusal: 'the earlier files do not say which store they are from' };
+  if (mark.source === LEASED) return { refusal: 'the leases in the earlier files may have been revoked' };
   if (mark.source !== source) return { refusal: 'the earlier files are from another store, prefix or other options' };
   const { confirmedAt } = mark;
   const [age, time] = [Date.now() - confirmedAt, new Date(confirmedAt).toISOString()];

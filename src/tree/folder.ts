@@ -4,6 +4,8 @@ export interface File extends Entry {
   readonly key: string;
   /** Set on the last good copy of a key that cannot be read now. */
   readonly failure?: Error;
+  /** A copy of it gets no write permission. */
+  readonly isUnwritable?: boolean;
 }
 
 /** A directory and all below it, by file name. An unchanged one is the same object in the next snapshot. */

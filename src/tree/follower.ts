@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import { describeError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { jittered } from '../store/feed/budget.js';
@@ -39,6 +40,7 @@ export class Follower {
   readonly #reader: TreeReader;
   /** The keys and directories that cannot be read, and why. */
   readonly #skipped = new Map<string, { error: Error; isKept: boolean }>();
+  readonly #inTurn = pLimit(1);
   #root: Folder | undefined;
   #stamp: string | undefined;
   #thoroughAt = performance.now() + jittered(CHECK_EVERY);
@@ -60,7 +62,17 @@ export class Follower {
     return [...this.#skipped].filter(([, { error, isKept }]) => isKept || !isRefusal(error)).map(([key]) => key);
   }
 
-  async update(progress?: (files: number) => void): Promise<void> {
+  update(progress?: (files: number) => void): Promise<void> {
+    return this.#inTurn(() => this.#update(progress));
+  }
+
+  /** Takes in what the store has now, ahead of the watch. A failure is left for `follow` to report. */
+  async catchUp(): Promise<void> {
+    this.#thoroughAt = 0;
+    if (!this.failure) await this.update().catch(() => {});
+  }
+
+  async #update(progress?: (files: number) => void): Promise<void> {
     const { timeout, values, log, apply } = this.#options;
     const thorough = performance.now() >= this.#thoroughAt;
     if (thorough) this.#thoroughAt = performance.now() + jittered(CHECK_EVERY);
@@ -89,6 +101,8 @@ export class Follower {
     if (changed.length > 0 || !this.#root) await apply(root, changed, !this.#root);
     this.#root = root;
     this.#stamp = stamp;
+    if (this.failure) log.info('up to date again');
+    [this.failure, this.#failures] = [undefined, 0];
     this.#options.confirmed?.();
   }
 
@@ -118,7 +132,7 @@ export class Follower {
         clearTimeout(timer);
         if (!isTime) continue;
       }
-      await this.#feed.turn(signal);
+      await this.#feed.pace.turn(signal);
       [isDue, isUpdating] = [false, true];
       const startedAt = performance.now();
       if (!signal.aborted) await this.#tryUpdate(signal);
@@ -145,9 +159,6 @@ export class Follower {
     const { log } = this.#options;
     try {
       await this.update();
-      if (this.failure) log.info('up to date again');
-      this.failure = undefined;
-      this.#failures = 0;
     } catch (error) {
       if (!this.failure && !signal.aborted)
         log.warn('cannot get up to date, and will keep trying', { cause: describeError(error) });

@@ -3,7 +3,7 @@ import { createMeter } from '../store/feed/cost.js';
 import type { Feed } from '../store/feed/feed.js';
 import { directoryIn } from '../store/feed/image.js';
 import { Rota } from '../store/feed/rota.js';
-import type { KvStore } from '../store/store.js';
+import type { Entry, KvStore, Listing } from '../store/store.js';
 import type { Folder } from './folder.js';
 import { takeSnapshot, type SnapshotOptions, type Source } from './snapshot.js';
 
@@ -13,20 +13,20 @@ export interface Reading {
   stamp: string | undefined;
 }
 
+/** The root's listing shows in every pass whether the store is there, and the token is good. */
+const ROOT = 'list ';
+
 /** Takes each snapshot in the cheapest way that the store allows: from the feed's image, by a rota, or by a walk. */
 export class TreeReader {
   readonly #store: KvStore;
   readonly #feed: Feed;
   readonly #rota: Rota | undefined;
-  readonly #log: Log;
-  #statedRound = 1000;
 
   /** `isPaced`: a store without a watch is polled at a bounded rate, instead of whole each time. */
   constructor(store: KvStore, feed: Feed, isPaced: boolean, log: Log) {
     this.#store = store;
     this.#feed = feed;
-    this.#rota = isPaced && !feed.canWatch ? new Rota(store) : undefined;
-    this.#log = log;
+    this.#rota = isPaced && !feed.canWatch ? new Rota(log, ROOT) : undefined;
   }
 
   async read(previous: Folder | undefined, options: SnapshotOptions): Promise<Reading> {
@@ -34,11 +34,7 @@ export class TreeReader {
     const take = (source: Source, more = {}): Promise<Folder> =>
       takeSnapshot(source, previous, { ...options, ...more, verify: (key, call) => store.get(key, call) });
     const rota = this.#rota;
-    if (rota) {
-      const root = await rota.pass(() => take(rota, { shallow: true }));
-      this.#stateRound(rota.round);
-      return { root, stamp: undefined };
-    }
+    if (rota) return { root: await rota.pass(() => take(inTurn(store, rota), { shallow: true })), stamp: undefined };
 
     const view = this.#feed.canView ? await this.#feed.read({ check: options.thorough }) : undefined;
     if (view) {
@@ -50,17 +46,17 @@ export class TreeReader {
     // A store without a watch reads its keys one by one, and no call may have to wait for many of them.
     const source: Source = this.#feed.canWatch ? store : { list: store.list.bind(store), get: store.get.bind(store) };
     const root = await take(source, { meter, shallow: true }).finally(() => {
-      if (previous && this.#feed.canWatch) this.#feed.spend(meter);
+      if (previous && this.#feed.canWatch) this.#feed.pace.spend(meter);
     });
     return { root, stamp: root.version };
   }
+}
 
-  #stateRound(round: number): void {
-    if (round < this.#statedRound * 1.5 && round > this.#statedRound / 2) return;
-    if (round <= 1000 && this.#statedRound <= 1000) return;
-    this.#statedRound = round;
-    this.#log.info('polling at under 10 requests a second. --cache-ttl sets the staleness instead, at any rate', {
-      staleness: `${round / 1000}s`,
-    });
-  }
+function inTurn(store: KvStore, rota: Rota): Source {
+  const expiryOf = (entry: Entry | undefined): number => entry?.expiresAt ?? Infinity;
+  const firstExpiry = ({ entries }: Listing): number => Math.min(...[...(entries?.values() ?? [])].map(expiryOf));
+  return {
+    get: (key, call) => rota.answer(`get ${key}`, call, (metered) => store.get(key, metered), expiryOf),
+    list: (dir, call) => rota.answer(ROOT + dir, call, (metered) => store.list(dir, metered), firstExpiry),
+  };
 }

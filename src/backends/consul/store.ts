@@ -4,6 +4,7 @@ import { ConflictError, InvalidKeyError, TooLargeError } from '../../store/error
 import type { Call, Entry, KvStore, Write } from '../../store/store.js';
 import { batchReader } from './batches.js';
 import { ConsulClient } from './client.js';
+import { findMissing } from './missing.js';
 import { IMPOSSIBLE_INDEX } from './pairs.js';
 import { writeChecker } from './permissions.js';
 import { byUrlOrElse } from './reach.js';
@@ -75,6 +76,7 @@ export function createConsulStore(options: ConsulOptions = {}): KvStore {
       return (reason, call) => tracker.read(reason, call);
     },
     getMany: batchReader(client),
+    findMissing: (keys, call) => findMissing(client, keys, call),
     scan: (dir, what, call) => reader.scan(dir, what, call),
     close: () => Promise.resolve(client.close()),
   };

@@ -2,14 +2,14 @@ import { describeError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import { sameJson } from '../../formats/json.js';
-import type { Secret } from '../../formats/secret.js';
+import type { Json, Secret } from '../../formats/secret.js';
 import { beforeDeadline, callWithin, timeLeft } from '../../store/call.js';
 import { isOutage, RejectedError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
 import type { VaultRequest } from './client.js';
 import { Alarm, BACKGROUND_TIMEOUT } from './lease.js';
 import { renew } from './renewal.js';
-import { dig, digNumber, object, reasonOf, type VaultReply } from './reply.js';
+import { dig, digNumber, object, reasonOf, reasonWithout, type VaultReply } from './reply.js';
 import type { Stored } from './secrets.js';
 import type { Session } from './session.js';
 import { termOf, type Term } from './term.js';
@@ -17,6 +17,8 @@ import type { Token } from './tokens.js';
 
 interface Issue extends Term {
   readonly stored: Stored;
+  /** Vault's whole answer, as it was when the secret last changed. */
+  readonly reply: Json;
   readonly token: Token;
   /** It came from an Agent's cache, so another program may hold it too. */
   readonly isShared: boolean;
@@ -32,7 +34,7 @@ const RETRY = { shortest: 250, longest: 5000 };
 export class DynamicSecret {
   readonly #session: Session;
   readonly #request: VaultRequest;
-  readonly #shape: (data: Secret) => Secret;
+  readonly #shape: ((data: Secret) => Secret) | undefined;
   readonly #log: Log;
   /** The first issue is never replaced. */
   readonly #isPinned: boolean;
@@ -47,7 +49,14 @@ export class DynamicSecret {
   #timeout = BACKGROUND_TIMEOUT;
   #closed = false;
 
-  constructor(session: Session, request: VaultRequest, shape: (data: Secret) => Secret, log: Log, isPinned = false) {
+  /** Without a `shape` it is a template's, which reads the whole reply. */
+  constructor(
+    session: Session,
+    request: VaultRequest,
+    shape: ((data: Secret) => Secret) | undefined,
+    log: Log,
+    isPinned = false,
+  ) {
     this.#session = session;
     this.#request = { ...request, reachesOut: true, unique: true };
     this.#shape = shape;
@@ -68,6 +77,13 @@ export class DynamicSecret {
     const attributes = end === Infinity ? undefined : { expires: new Date(end).toISOString() };
     // It is never cached, so that all fields change at the same moment.
     return { ...issue.stored, attributes, expiresAt: 0 };
+  }
+
+  /** The same, as Vault's whole answer. */
+  async readReply(call: Call): Promise<{ body: Json; isLeased: boolean }> {
+    await this.read(call);
+    const { reply, endsWithToken } = this.#issues.at(-1) as Issue;
+    return { body: reply, isLeased: endsWithToken === true };
   }
 
   /** When the latest issue ends, or has ended. */
@@ -109,8 +125,8 @@ export class DynamicSecret {
     return `${this.#session.label} issues nothing at ${quote(this.#request.path)}`;
   }
 
-  #isOrphaned({ leaseId, token }: Issue): boolean {
-    return !this.#isPinned && leaseId !== undefined && !this.#session.isCurrent(token);
+  #isOrphaned({ endsWithToken, token }: Issue): boolean {
+    return !this.#isPinned && endsWithToken === true && !this.#session.isCurrent(token);
   }
 
   #schedule(): void {
@@ -201,31 +217,38 @@ export class DynamicSecret {
     const sentAt = Date.now();
     const reply = await this.#session.request(this.#request, call);
     const { status, body, token } = reply;
-    const given = dig(body, 'data');
-    if (status !== 200 || !(given instanceof Map)) {
-      const refusal = `${this.#issuesNothing} (${reasonOf(reply, token.text)}).`;
-      throw status === 500 ? new SourceError(refusal) : new RejectedError(`${refusal} Check --dynamic.`);
+    // A template may write for the effect alone, or ask for a token, and neither answer has data.
+    const given = dig(body, 'data') ?? (this.#shape ? undefined : new Map<string, Json>());
+    const asker = this.#shape ? '--dynamic' : 'the template';
+    if ((status !== 200 && status !== 204) || !(given instanceof Map)) {
+      const sent = this.#request.body;
+      const reason = sent && !this.#shape ? reasonWithout(reply, sent, token.text) : reasonOf(reply, token.text);
+      const refusal = `${this.#issuesNothing} (${reason}).`;
+      throw status === 500 ? new SourceError(refusal) : new RejectedError(`${refusal} Check ${asker}.`);
     }
     // A later Vault warns of a parameter that it does not know, and goes on without it.
     if (this.#count === 0 && reply.warnings.includes('unrecognized parameters'))
-      this.#log.warn('Vault ignores a parameter of --dynamic. Check its spelling', { path });
+      this.#log.warn(`Vault ignores a parameter of ${asker}. Check its spelling`, { path });
     const term = termOf(path, body, sentAt);
     if (term.kind === 'unknown' && this.#count === 0) {
       const seconds = Math.round((term.lease.dueAt - sentAt) / 1000);
       this.#log.warn('a dynamic secret has no lease, so it is read again at a fixed interval', { path, seconds });
     }
-    if (term.leaseId) this.#session.watchToken();
+    if (term.endsWithToken) this.#session.watchToken();
 
-    const data = this.#shape(given);
-    const before = this.#issues.at(-1)?.stored;
+    const data = this.#shape?.(given) ?? given;
+    const before = this.#issues.at(-1);
     // A static role's `ttl` counts down, which is no change to run a hook for.
     const essence = (secret: Secret): Secret => (term.kind === 'rotated' ? new Map(secret).set('ttl', null) : secret);
-    const stored =
-      before && sameJson(essence(before.data), essence(data))
-        ? before
-        : { data, version: String(++this.#count), modifiedAt: sentAt, readOnly: true };
+    const isSame =
+      before &&
+      sameJson(essence(before.stored.data), essence(data)) &&
+      sameJson(dig(before.reply, 'auth'), dig(body, 'auth'));
+    const shown = isSame
+      ? { stored: before.stored, reply: before.reply }
+      : { stored: { data, version: String(++this.#count), modifiedAt: sentAt, readOnly: true }, reply: body };
     const held = this.#issues.filter((older) => older.leaseId && Date.now() < endOf(older));
-    this.#issues = [...held, { ...term, stored, token, isShared: reply.agent === 'cached' }];
+    this.#issues = [...held, { ...term, ...shown, token, isShared: reply.agent === 'cached' }];
   }
 
   #aboutLease(
@@ -239,6 +262,6 @@ export class DynamicSecret {
   }
 }
 
-function endOf({ lease, leaseId, token }: Issue): number {
-  return Math.min(lease.endsAt, leaseId === undefined ? Infinity : token.lease.endsAt);
+function endOf({ lease, endsWithToken, token }: Issue): number {
+  return Math.min(lease.endsAt, endsWithToken ? token.lease.endsAt : Infinity);
 }

@@ -9,6 +9,7 @@ import {
   RejectedError,
   TooLargeError,
 } from '../../store/errors.js';
+import { retry } from '../../store/retry.js';
 import type { Call } from '../../store/store.js';
 import type { VaultRequest } from './client.js';
 import { RECENT, type Engine, type Engines } from './engines.js';
@@ -17,7 +18,7 @@ import { dig, reasonWithout, type VaultReply } from './reply.js';
 import type { Session } from './session.js';
 
 /** The engine is not what kvfs took it for, or is being upgraded. Nothing was written, and the call starts again. */
-export class EngineChanged extends KvfsError {}
+class EngineChanged extends KvfsError {}
 
 /** Vault's storage cannot hold this name, so no secret has it. */
 export class ImpossibleName extends InvalidKeyError {}
@@ -62,6 +63,16 @@ export async function askEngine(
   const isUpgrading = reply.errors.includes('from non-versioned to versioned data');
   if (isUpgrading || (reply.warnings.includes('versioned K/V') && !engine.isAssumed)) throw changed();
   throw errorFor(reply, session.label, engine, request);
+}
+
+/** Starts `work` again for as long as its engine is not what it took it for. */
+export async function whileEngineChanges<T>(work: () => Promise<T>, call: Call): Promise<T> {
+  const when = (error: unknown): error is EngineChanged => error instanceof EngineChanged;
+  try {
+    return await retry(work, { first: 10, longest: 500, when }, call);
+  } catch (error) {
+    throw when(error) ? new RejectedError(`${error.message}. Try again when it is done.`) : error;
+  }
 }
 
 function errorFor(

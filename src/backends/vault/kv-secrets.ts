@@ -3,12 +3,11 @@ import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import { sameJson } from '../../formats/json.js';
 import { timeLeft } from '../../store/call.js';
-import { DeniedError, InvalidKeyError, orDenial, ReadOnlyError, RejectedError } from '../../store/errors.js';
-import { retry } from '../../store/retry.js';
+import { DeniedError, InvalidKeyError, orDenial, ReadOnlyError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
 import { isAddressable } from './client.js';
 import type { Engines } from './engines.js';
-import { EngineChanged, orRefusal } from './kv-requests.js';
+import { orRefusal, whileEngineChanges } from './kv-requests.js';
 import { KvEngine, unlessImpossible, type KvContext, type Reading } from './kv.js';
 import { writeMoved } from './moved-metadata.js';
 import { assertNumbersSurvive } from './numbers.js';
@@ -163,13 +162,8 @@ export class KvSecrets implements Secrets {
   }
 
   /** Runs `work` on the engine that holds `path`, and again if that has changed, as when it gets versions. */
-  async #inEngine<T>(path: string, call: Call, work: (kv: KvEngine | undefined) => Promise<T>): Promise<T> {
-    const when = (error: unknown): error is EngineChanged => error instanceof EngineChanged;
-    try {
-      return await retry(async () => work(await this.#engineOf(path, call)), { first: 10, longest: 500, when }, call);
-    } catch (error) {
-      throw when(error) ? new RejectedError(`${error.message}. Try again when it is done.`) : error;
-    }
+  #inEngine<T>(path: string, call: Call, work: (kv: KvEngine | undefined) => Promise<T>): Promise<T> {
+    return whileEngineChanges(async () => work(await this.#engineOf(path, call)), call);
   }
 }
 

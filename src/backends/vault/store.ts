@@ -15,17 +15,23 @@ import { DynamicSecret } from './dynamic-secret.js';
 import { parseDynamic } from './dynamic-spec.js';
 import { Engines } from './engines.js';
 import { givenToken } from './given-token.js';
+import { IssuedSecrets } from './issued.js';
 import { KvSecrets } from './kv-secrets.js';
 import { BACKGROUND_TIMEOUT } from './lease.js';
 import { CredentialNeeded, prepareLogin } from './login.js';
 import { Logins } from './logins.js';
+import { Queries } from './queries.js';
 import { Session } from './session.js';
 import type { VaultOptions } from './settings.js';
 import { Tokens } from './tokens.js';
 import { overruledVariables } from './variables.js';
 import { withDynamic } from './with-dynamic.js';
 
-export async function createVaultStore(options: VaultOptions = {}): Promise<KvStore> {
+export interface VaultStore extends KvStore {
+  readonly queries: Queries;
+}
+
+export async function createVaultStore(options: VaultOptions = {}): Promise<VaultStore> {
   const { format = 'json', lazySize = false, keepLeases = false, log = silentLog } = options;
   for (const warning of overruledVariables(options.env ?? process.env)) log.warn(warning);
   // What can fail comes before the session, which may log in.
@@ -41,13 +47,11 @@ export async function createVaultStore(options: VaultOptions = {}): Promise<KvSt
   const dynamic = new Map(
     requests.map(([path, request]) => [path, new DynamicSecret(session, request, shape, log, options.pinLeases)]),
   );
-  session.onNewToken = () => dynamic.forEach((secret) => secret.tokenChanged());
+  const issued = new IssuedSecrets(dynamic.values());
+  session.onNewToken = () => issued.tokenChanged();
   if (options.expiries) {
     options.expiries.token = () => session.endsAt;
-    options.expiries.lease = () => {
-      const ends = [...dynamic.values()].flatMap(({ endsAt }) => endsAt ?? []);
-      return ends.length > 0 ? Math.min(...ends) : undefined;
-    };
+    options.expiries.lease = () => issued.firstEnd;
   }
 
   const engines = new Engines(session, options.kvVersion, log);
@@ -55,10 +59,11 @@ export async function createVaultStore(options: VaultOptions = {}): Promise<KvSt
   const secrets = withDynamic(kv, dynamic, log);
   return {
     ...(fileFormat ? secretsAsFiles(secrets, fileFormat, lazySize) : secretsAsFields(secrets)),
+    queries: new Queries({ session, engines, issued, log }),
     respell: (path, call) => engines.withoutEndpoint(path, call),
     async close() {
-      const keep = dynamic.size > 0 && (typeof keepLeases === 'function' ? keepLeases() : keepLeases);
-      await Promise.all([...dynamic.values()].map((secret) => secret.close(!keep)));
+      const keep = !issued.isEmpty && (typeof keepLeases === 'function' ? keepLeases() : keepLeases);
+      await issued.close(!keep);
       await session.close(!keep);
       client.close();
     },

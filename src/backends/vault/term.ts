@@ -9,6 +9,8 @@ export interface Term {
   readonly lease: Lease;
   /** A certificate has none, and outlives the token that asked for it. */
   readonly leaseId?: string;
+  /** Vault revokes it with the token that asked for it. */
+  readonly endsWithToken?: boolean;
 }
 
 /** In ms. A static role rotates a few seconds after its `ttl` is over, and at any time on an operator's word. */
@@ -29,9 +31,21 @@ export function termOf(path: string, body: Json, sentAt: number): Term {
     if (dig(body, 'data', 'ttl')) lease.endsAt = sentAt + Math.max(ttl * 1000, OVERDUE);
     return { kind: 'rotated', lease };
   }
+  // A token that was made on request is replaced, and not renewed.
+  if (dig(body, 'auth', 'client_token'))
+    return {
+      kind: 'expiring',
+      lease: lease.granted(digNumber(body, 'auth', 'lease_duration'), false, sentAt),
+      endsWithToken: true,
+    };
   const seconds = expiration > 0 ? Math.max(1, expiration - sentAt / 1000) : (leaseId && duration) || ttl;
   if (seconds > 0 || leaseId)
-    return { kind: 'expiring', lease: lease.granted(seconds, dig(body, 'renewable') === true, sentAt), leaseId };
+    return {
+      kind: 'expiring',
+      lease: lease.granted(seconds, dig(body, 'renewable') === true, sentAt),
+      leaseId,
+      endsWithToken: leaseId !== undefined,
+    };
 
   // Without a lease, `lease_duration` only suggests when to read again.
   lease.dueAt = sentAt + Math.min(READ_EVERY.unknown, duration * 1000 || Infinity);

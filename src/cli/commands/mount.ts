@@ -1,11 +1,13 @@
 import { mountStack } from '../../api/mount.js';
 import { KvfsError } from '../../base/errors.js';
 import { descriptorOf } from '../../fuse/mount-table.js';
+import type { Rendering } from '../../render/rendering.js';
 import { announceReady, isDaemon } from '../../service/daemon.js';
 import type { ChangeHook } from '../../service/hook.js';
 import { keepTrying } from '../../service/keep-trying.js';
 import type { KvStore } from '../../store/store.js';
 import type { Invocation } from '../commands.js';
+import { noKeys } from '../no-keys.js';
 import { aborted, createRuntime, runInBackground, startMetrics, usingBackend, type Runtime } from '../runtime.js';
 
 type Mounted = Awaited<ReturnType<typeof mountStack>>;
@@ -16,25 +18,32 @@ interface Hooked {
 }
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { operand, settings, signal } = invocation;
+  const { operand, settings, sources, signal } = invocation;
   if (settings.daemon && !isDaemon) return runInBackground(invocation, descriptorOf(operand));
 
   const runtime = createRuntime(invocation);
   const { log, backend } = runtime;
+  const templates = runtime.template && (await (await import('../templates.js')).loadTemplates(runtime, sources));
   let mounted: Mounted | undefined;
+  let rendered: Rendering | undefined;
   let hooked: Hooked | undefined;
   await startMetrics(runtime, {
     isReady: async () => !signal.aborted && ((await mounted?.stack.health())?.ready ?? false),
     cacheBytes: () => mounted?.cache.status.bytes ?? 0,
+    failingKeys: templates && (() => rendered?.failing.length ?? 0),
     hookRunningFor: () => hooked?.hook.runningFor,
   });
 
-  const serve = async (store: KvStore): Promise<number> => {
+  const serve = async (store: KvStore | undefined, rendering?: Rendering): Promise<number> => {
+    await Promise.race([(rendered = rendering)?.start(), aborted(signal)]);
     if (signal.aborted) return 0;
-    mounted = await mountStack(store, operand, runtime, runtime.counters);
+    const options = store ? runtime : { ...runtime, readOnly: true, failIfEmpty: false };
+    mounted = await mountStack(store ?? noKeys(rendering), operand, options, runtime.counters, rendering);
     const { mount } = mounted;
     try {
       hooked = await startHook(runtime, mounted);
+      if (runtime.onChangeAtStart && rendering) hooked?.hook.changed([...rendering.files.keys()]);
+      rendering?.follow({ changed: (names) => hooked?.hook.changed(names) });
       log.info('mounted', { backend, path: mount.path, driver: mount.driver });
       await announceReady();
       await Promise.race([mount.closed, aborted(signal)]);
@@ -46,7 +55,7 @@ export async function run(invocation: Invocation): Promise<number> {
     if (await mount.closed) return 0;
     throw new KvfsError('some pending writes could not be stored. The log names them.');
   };
-  return keepTrying(runtime, () => usingBackend(runtime, serve));
+  return keepTrying(runtime, () => templates?.using(serve) ?? usingBackend(runtime, serve));
 }
 
 /** To name the paths that changed, the hook follows the versions of all keys. */

@@ -1,21 +1,20 @@
-import { emptyError } from '../../api/emptiness.js';
-import { stackStore, type Stack } from '../../api/stack.js';
+import { stackStore } from '../../api/stack.js';
 import { KvfsError, UsageError } from '../../base/errors.js';
 import { quote } from '../../base/quote.js';
+import type { Rendering } from '../../render/rendering.js';
 import { announceReady, isDaemon } from '../../service/daemon.js';
 import type { ChangeHook } from '../../service/hook.js';
 import { keepTrying } from '../../service/keep-trying.js';
-import { showingProgress } from '../../sync/progress.js';
+import type { KvStore } from '../../store/store.js';
 import type { Publisher } from '../../sync/publisher.js';
 import { copyAfterOutage, copyOrServeEarlier } from '../../sync/start.js';
-import { hasFiles } from '../../tree/folder.js';
-import { Follower } from '../../tree/follower.js';
 import type { Invocation } from '../commands.js';
 import { startPublishing } from '../publishing.js';
 import { aborted, createRuntime, runInBackground, usingBackend, type Runtime } from '../runtime.js';
+import { SyncSource } from '../sync-source.js';
 
 export async function run(invocation: Invocation): Promise<number> {
-  const { operand, settings } = invocation;
+  const { operand, settings, sources } = invocation;
   const { once, daemon, onChange, onChangeAtStart } = settings;
   if (once && daemon) throw new UsageError('--once leaves nothing for --daemon to run. Give only one.');
   if (once && onChange !== undefined && !onChangeAtStart)
@@ -25,30 +24,27 @@ export async function run(invocation: Invocation): Promise<number> {
   if (daemon && !isDaemon) return runInBackground(invocation);
 
   const runtime = createRuntime(invocation);
-  const { publisher, hook } = await startPublishing(operand, runtime);
+  const templates = runtime.template && (await (await import('../templates.js')).loadTemplates(runtime, sources));
+  const { publisher, hook } = await startPublishing(operand, runtime, await templates?.describe());
+  const sync = (store: KvStore | undefined, rendering?: Rendering): Promise<number> => {
+    const source = new SyncSource(store && stackStore(store, runtime), rendering, publisher, runtime);
+    return syncFrom(source, publisher, hook, runtime);
+  };
   try {
-    return await keepTrying(runtime, () =>
-      usingBackend(runtime, (store) => syncFrom(stackStore(store, runtime), publisher, hook, runtime)),
-    );
+    return await keepTrying(runtime, () => templates?.using(sync) ?? usingBackend(runtime, sync));
   } finally {
     await publisher.close();
   }
 }
 
 async function syncFrom(
-  stack: Stack,
+  source: SyncSource,
   publisher: Publisher,
   hook: ChangeHook | undefined,
   runtime: Runtime,
 ): Promise<number> {
   const { once, signal } = runtime;
-  const follower = followStore(stack, publisher, runtime);
-  const copy = async (): Promise<void> => {
-    await stack.check();
-    if (signal.aborted) return;
-    await publisher.open();
-    await showingProgress(process.stderr, (progress) => follower.update(progress)).catch(stack.rethrow);
-  };
+  const copy = (): Promise<void> => source.copy();
   const unlessStopped = <T>(work: Promise<T>): Promise<T | undefined> => Promise.race([work, aborted(signal)]);
 
   const isCopied = await unlessStopped(copyOrServeEarlier(copy, publisher, runtime));
@@ -57,40 +53,11 @@ async function syncFrom(
     if (once || signal.aborted) return 0;
     await announceReady();
     if (!isCopied) await unlessStopped(copyAfterOutage(copy, publisher, runtime));
-    if (!signal.aborted) await unlessStopped(follower.follow(signal));
+    if (!signal.aborted) await unlessStopped(source.follow(signal));
     return 0;
   } finally {
     await hook?.close();
   }
-}
-
-/** Gives the publisher each state of the store's tree. */
-function followStore(stack: Stack, publisher: Publisher, runtime: Runtime): Follower {
-  const { timeout, cacheTtl, failIfEmpty, once, log } = runtime;
-  const { directory, freshness } = publisher;
-  const follower = new Follower(stack.store, {
-    timeout,
-    interval: cacheTtl,
-    values: true,
-    log,
-    earlier: () => directory.earlier(),
-    confirmed: () => freshness.confirmed(),
-    failed: (error) => freshness.failed(error),
-    async apply(root) {
-      if (hasFiles(root)) return publisher.publish(root);
-      const explanation = await stack.explainEmpty();
-      if (!failIfEmpty) {
-        log.warn(explanation);
-        return publisher.publish(root);
-      }
-      if (!publisher.hasPublished) throw emptyError(explanation);
-      freshness.hold(explanation);
-      log.warn('keeping the last good files, for --fail-if-empty', { cause: explanation });
-    },
-  });
-  // A denial does not fail --once.
-  publisher.unreadable = () => (once ? follower.failing : follower.outdated);
-  return follower;
 }
 
 async function finishOnce(publisher: Publisher, hook: ChangeHook | undefined, signal: AbortSignal): Promise<void> {

@@ -60,7 +60,7 @@ export class Churn {
     try {
       if (!this.#feed.view && !(await this.#isSmall())) return this.#rest(LARGEST.recountAfter);
       while (this.#isFollowing && this.#feed.isBehind) {
-        await this.#feed.turn();
+        await this.#feed.pace.turn();
         if (this.#isFollowing && !(await this.#feed.read())) this.#rest(LARGEST.recountAfter);
       }
     } catch {

@@ -1,9 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { callWithin } from '../call.js';
 import { DeniedError, UnauthenticatedError } from '../errors.js';
-import type { Image, KvStore, Meter, Tracker, WatchEvent } from '../store.js';
-import { Budget } from './budget.js';
-import { costOf, createMeter } from './cost.js';
+import type { Image, KvStore, Tracker, WatchEvent } from '../store.js';
+import { createMeter } from './cost.js';
+import { LONGEST_PAUSE, Pace } from './pace.js';
 
 export interface FeedOptions {
   /** For one reading of the tree, in ms. */
@@ -19,9 +18,6 @@ export interface View {
   readonly at: number;
 }
 
-/** In ms: the quiet that ends a burst of changes, to which as much again is added at random, and the longest wait for it. */
-const QUIET = { shortest: 12, longest: 250 };
-const PACE = { burst: 2000, longestWait: 10_000 };
 /** A watch does not see a change of policy, so the tree is checked this often, in ms, whatever it says. */
 export const CHECK_EVERY = 60_000;
 
@@ -32,15 +28,15 @@ export const CHECK_EVERY = 60_000;
 export class Feed {
   /** The latest view, however old. */
   view: View | undefined;
+  /** Whoever follows the tree waits for its turn, and counts the requests that it makes by itself. */
+  readonly pace = new Pace();
 
   readonly #store: KvStore;
   readonly #timeout: number;
   readonly #tracker: Tracker | undefined;
   readonly #listeners = new Set<(event: WatchEvent) => void>();
-  readonly #budget = new Budget(PACE.burst, PACE.longestWait);
   #stopWatching: (() => void) | undefined;
   #latest: WatchEvent | undefined;
-  #changedAt = -Infinity;
   #checkedAt = -Infinity;
   #reading: Promise<View | undefined> | undefined;
 
@@ -63,7 +59,7 @@ export class Feed {
     const { view } = this;
     if (!view) return true;
     const reported = this.#reported;
-    return view.at < this.#changedAt && (reported === undefined || reported !== view.image.stamp);
+    return view.at < this.pace.changedAt && (reported === undefined || reported !== view.image.stamp);
   }
 
   get #reported(): string | undefined {
@@ -83,21 +79,6 @@ export class Feed {
     };
   }
 
-  /** Waits until the last reading is paid for, and a burst of changes has ended. */
-  async turn(signal?: AbortSignal): Promise<void> {
-    const pause = (ms: number): Promise<void> => sleep(ms, undefined, { signal, ref: !!signal }).catch(() => {});
-    if (this.#budget.wait > 0) return pause(this.#budget.wait + (Math.random() * QUIET.longest) / 2);
-    const quiet = QUIET.shortest * (1 + Math.random());
-    const until = performance.now() + QUIET.longest;
-    const left = (): number => Math.min(this.#changedAt + quiet, until) - performance.now();
-    while (left() > 0 && !signal?.aborted) await pause(left());
-  }
-
-  /** Counts requests that a follower had to make by itself. */
-  spend(meter: Meter): void {
-    this.#budget.spend(costOf(meter));
-  }
-
   /** Gives a view that has every change reported so far, or nothing if the store cannot show the tree at once. */
   async read({ check = false } = {}): Promise<View | undefined> {
     const askedAt = performance.now();
@@ -112,7 +93,7 @@ export class Feed {
     const at = performance.now();
     const isFirst = this.#checkedAt === -Infinity;
     const isChanged = this.#latest !== undefined && this.#latest.error === undefined && this.isBehind;
-    const isCheck = check || !isChanged || at - this.#checkedAt > CHECK_EVERY - PACE.longestWait;
+    const isCheck = check || !isChanged || at - this.#checkedAt > CHECK_EVERY - LONGEST_PAUSE;
     const meter = createMeter();
     try {
       const reason = { isChanged, isCheck, reported: this.#reported };
@@ -120,7 +101,7 @@ export class Feed {
       if (isCheck) this.#checkedAt = at;
       return (this.view = image && { image, at });
     } finally {
-      if (!isFirst) this.spend(meter);
+      if (!isFirst) this.pace.spend(meter);
     }
   }
 
@@ -128,7 +109,7 @@ export class Feed {
     this.#latest = event;
     // What the credentials showed must not confirm anything once they are refused.
     if (event.error instanceof UnauthenticatedError || event.error instanceof DeniedError) this.view = undefined;
-    if ('changed' in event && event.changed) this.#changedAt = performance.now();
+    if ('changed' in event && event.changed) this.pace.changed();
     for (const listener of this.#listeners) listener(event);
   }
 }

@@ -1,5 +1,6 @@
+import type { Log } from '../../base/log.js';
 import { isOutage, StoreError, UnauthenticatedError } from '../errors.js';
-import type { Call, Entry, KvStore, Listing } from '../store.js';
+import type { Call } from '../store.js';
 import { createMeter } from './cost.js';
 
 interface Answer {
@@ -18,48 +19,49 @@ const REQUESTS_A_SECOND = 9;
 const MOST_SAVED = 3;
 /** Failed reads that are tried again in each pass, ahead of their turn. */
 const RETRIES = 2;
-const ROOT = 'list ';
 
 /**
- * Polls a store without a watch at a bounded rate. A pass over the whole tree gets the last answers from memory, except
+ * Polls a store without a watch at a bounded rate. A pass over all questions gets the last answers from memory, except
  * for the oldest few, and for what is new or has expired.
  */
-export class Rota implements Pick<KvStore, 'get' | 'list'> {
-  readonly #store: KvStore;
+export class Rota {
+  readonly #log: Log;
+  readonly #first: string;
   readonly #answers = new Map<string, Answer>();
   #due = new Set<string>();
   #pass = 0;
   #allowance = 0;
   #allowedAt = 0;
+  #statedRound = 1000;
 
-  constructor(store: KvStore) {
-    this.#store = store;
+  /** The question `first` is asked in every pass. */
+  constructor(log: Log, first = '') {
+    this.#log = log;
+    this.#first = first;
   }
 
-  /** The ms that it takes to ask for everything once. Each second, the root is among it. */
-  get round(): number {
-    const ofRoot = Math.min(2, this.#answers.get(ROOT)?.requests ?? 0);
-    const requests = [...this.#answers.values()].reduce((sum, answer) => sum + Math.min(2, answer.requests), -ofRoot);
-    return Math.ceil(requests / (REQUESTS_A_SECOND - ofRoot)) * 1000;
-  }
-
-  get(key: string, call: Call): Promise<Entry | undefined> {
-    const ask = (metered: Call): Promise<Entry | undefined> => this.#store.get(key, metered);
-    return this.#answer(`get ${key}`, call, ask, (entry) => (entry ? [entry] : []));
-  }
-
-  list(dir: string, call: Call): Promise<Listing> {
-    const ask = (metered: Call): Promise<Listing> => this.#store.list(dir, metered);
-    return this.#answer(`list ${dir}`, call, ask, ({ entries }) => [...(entries?.values() ?? [])]);
-  }
-
-  /** Runs one pass, which reads through this object. */
+  /** Runs one pass, which asks through `answer`. */
   async pass<T>(work: () => Promise<T>): Promise<T> {
     this.#pass++;
     this.#chooseDue();
     const result = await work();
     for (const [id, { usedIn }] of this.#answers) if (usedIn !== this.#pass) this.#answers.delete(id);
+    this.#stateRound();
     return result;
+  }
+
+  /** Logs how long it takes to ask everything once, when that has changed much. */
+  #stateRound(): void {
+    // One answer may have paid for a login too.
+    const costOf = (answer: Answer | undefined): number => Math.min(2, answer?.requests ?? 0);
+    const ofFirst = costOf(this.#answers.get(this.#first));
+    const requests = [...this.#answers.values()].reduce((sum, answer) => sum + costOf(answer), -ofFirst);
+    const round = Math.max(1, Math.ceil(requests / (REQUESTS_A_SECOND - ofFirst))) * 1000;
+    if (round < this.#statedRound * 1.5 && round > this.#statedRound / 2.5) return;
+    this.#statedRound = round;
+    this.#log.info('polling at under 10 requests a second. --cache-ttl sets the staleness instead, at any rate', {
+      staleness: `${round / 1000}s`,
+    });
   }
 
   #chooseDue(): void {
@@ -72,22 +74,22 @@ export class Rota implements Pick<KvStore, 'get' | 'list'> {
 
     const oldestFirst = [...this.#answers].sort(([, a], [, b]) => a.at - b.at);
     const failures = oldestFirst.filter(([, { isFailure }]) => isFailure).slice(0, RETRIES);
-    // The root's answer shows in every pass whether the store is there, and the token is good.
-    const root = oldestFirst.filter(([id]) => id === ROOT);
-    this.#due = new Set([ROOT]);
+    const first = oldestFirst.filter(([id]) => id === this.#first);
+    this.#due = new Set();
     let left = this.#allowance;
-    for (const [id, { requests }] of new Map([...root, ...failures, ...oldestFirst])) {
+    for (const [id, { requests }] of new Map([...first, ...failures, ...oldestFirst])) {
       if (left <= 0 && this.#due.size > RETRIES + 1) break;
       this.#due.add(id);
       left -= requests;
     }
   }
 
-  async #answer<T>(
+  /** `expiryOf` gives the time, in ms since 1970, from which an answer is asked for in every pass. */
+  async answer<T>(
     id: string,
     call: Call,
     ask: (call: Call) => Promise<T>,
-    entriesOf: (answer: T) => Entry[],
+    expiryOf: (answer: T) => number,
   ): Promise<T> {
     const known = this.#answers.get(id);
     if (known) known.usedIn = this.#pass;
@@ -95,15 +97,14 @@ export class Rota implements Pick<KvStore, 'get' | 'list'> {
 
     const [at, meter] = [performance.now(), createMeter()];
     const outcome = ask({ ...call, meter });
-    const keep = (isFailure: boolean, entries: Entry[]): void => {
-      const expiresAt = entries.reduce((first, entry) => Math.min(first, entry.expiresAt ?? first), Infinity);
+    const keep = (isFailure: boolean, expiresAt = Infinity): void => {
       this.#answers.set(id, { outcome, at, requests: meter.requests, expiresAt, isFailure, usedIn: this.#pass });
     };
     try {
-      keep(false, entriesOf(await outcome));
+      keep(false, expiryOf(await outcome));
     } catch (error) {
       // An outage says nothing about this name, and must not outlast itself.
-      if (error instanceof StoreError && !isOutage(error) && !(error instanceof UnauthenticatedError)) keep(true, []);
+      if (error instanceof StoreError && !isOutage(error) && !(error instanceof UnauthenticatedError)) keep(true);
       else this.#answers.delete(id);
     }
     this.#allowance -= meter.requests;

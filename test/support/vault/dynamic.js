@@ -71,7 +71,14 @@ const ISSUERS = {
     const signing = pem_bundle ? ['-CA', 'ca', '-CAkey', 'ca'] : [];
     const pem = await output(
       'openssl',
-      [...request, `/CN=${body.common_name}`, ...signing, ...alternativeNames(body)],
+      [
+        ...request,
+        `/CN=${body.common_name}`,
+        '-addext',
+        'basicConstraints=CA:FALSE',
+        ...signing,
+        ...alternativeNames(body),
+      ],
       { cwd },
     );
     await removeTempDir(cwd);
