@@ -13,6 +13,7 @@ const PARTS = [
   'sidecar',
   'herd',
   'publishing',
+  'templates',
   'start',
   'growth',
   'forgetting',
