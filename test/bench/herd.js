@@ -42,7 +42,7 @@ async function measure(consul, kind, count) {
 
 export default async function herd() {
   // By default Consul takes 200 connections from one address.
-  const consul = await useConsul({ limits: { http_max_conns_per_client: 20_000 } });
+  const consul = await useConsul({ limits: { http_max_conns_per_client: 5000 } });
   const rows = [];
   for (const count of [100, 1000]) for (const kind of ['kvfs', 'plain']) rows.push(await measure(consul, kind, count));
   printTable(

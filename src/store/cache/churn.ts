@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { callWithin } from '../call.js';
 import type { Feed, View } from '../feed/feed.js';
 import type { KvStore } from '../store.js';
@@ -6,7 +7,7 @@ import type { KvStore } from '../store.js';
 const CHURN = { answers: 24, changes: 3, within: 5000 };
 /** The tree is followed until nobody has needed its view for this long, in ms. */
 const IDLE = 5000;
-/** A view stands in for the store this long, in ms, after a change that it lacks. */
+/** A view stands in for the store this long, in ms, after a change that it lacks. It is renewed after a third of that. */
 const LAG = 2000;
 /** A larger tree is not fetched for the sake of a few readers, and is not counted again for a while. */
 const LARGEST = { keys: 20_000, recountAfter: 600_000 };
@@ -60,6 +61,8 @@ export class Churn {
     try {
       if (!this.#feed.view && !(await this.#isSmall())) return this.#rest(LARGEST.recountAfter);
       while (this.#isFollowing && this.#feed.isBehind) {
+        const age = performance.now() - (this.#feed.view?.at ?? -Infinity);
+        await sleep(Math.max(0, LAG / 3 - age), undefined, { ref: false });
         await this.#feed.pace.turn();
         if (this.#isFollowing && !(await this.#feed.read())) this.#rest(LARGEST.recountAfter);
       }

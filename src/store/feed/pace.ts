@@ -4,7 +4,7 @@ import { Budget } from './budget.js';
 import { costOf } from './cost.js';
 
 /** In ms: the quiet that ends a burst of changes, to which as much again is added at random, and the longest wait for it. */
-const QUIET = { shortest: 12, longest: 250 };
+const QUIET = { shortest: 5, longest: 250 };
 const BURST = 2000;
 export const LONGEST_PAUSE = 10_000;
 

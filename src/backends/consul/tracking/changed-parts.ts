@@ -1,5 +1,6 @@
 import pLimit from 'p-limit';
 import type { Call } from '../../../store/store.js';
+import type { Level } from '../level.js';
 import type { Pair } from '../pairs.js';
 import { MOST_OPERATIONS } from '../transactions.js';
 import type { Regions } from './regions.js';
@@ -15,7 +16,8 @@ export interface Parts {
   stamp: string | undefined;
 }
 
-const PASSES = 3;
+/** With a larger share of the regions changed, reading all of them costs little more. */
+const MOST_CHANGED = 0.6;
 const PARALLEL = 4;
 
 /**
@@ -26,51 +28,57 @@ const PARALLEL = 4;
 export async function readChangedParts(
   tree: Subtree,
   regions: Regions,
-  { since, notBefore, likely }: { since: number; notBefore: number; likely: readonly string[] },
+  { since, notBefore, likely }: { since: number; notBefore: number; likely: string[] },
   call: Call,
 ): Promise<Parts | undefined> {
-  const limit = pLimit(PARALLEL);
-  const changed = new Set(likely);
-  let index = since;
-  let versionBefore: string | undefined;
-
-  for (let pass = 1; pass <= PASSES; pass++) {
-    const prefixes = [...changed];
+  async function read(prefixes: string[]): Promise<{ pairs: Pair[]; top: Level } | undefined> {
     const operations = prefixes.length + regions.keys.length;
-    if (operations > MOST_OPERATIONS || prefixes.length > Math.max(1, regions.prefixes.length * 0.6)) return undefined;
+    if (operations > MOST_OPERATIONS || prefixes.length > regions.prefixes.length * MOST_CHANGED) return undefined;
     const pairs = operations === 0 ? [] : await tree.parts(prefixes, regions.keys, call);
     const top = await tree.level('', call);
     // The index goes back at a restore, and on a follower that lags.
-    if (!pairs || top.index < notBefore) return undefined;
-    if (top.version === versionBefore) return { prefixes, pairs, index: top.index, stamp: top.version };
-    versionBefore = top.version;
-
-    const known = pairs.reduce((highest, { ModifyIndex }) => Math.max(highest, ModifyIndex), index);
-    const isCovered = (name: string): boolean =>
-      [...regions.prefixes, ...prefixes].some((prefix) => name.startsWith(prefix));
-    const lookAtPrefix = async (prefix: string): Promise<void> => {
-      const level = await tree.level(prefix, call);
-      // A recursive delete from above leaves the index alone.
-      if (level.index > since || level.keys.length === 0) changed.add(prefix);
-    };
-    const lookForNewNames = async (dir: string): Promise<void> => {
-      for (const key of (dir === '' ? top : await tree.level(dir, call)).keys) {
-        const name = key.slice(tree.dir.length);
-        // A folder's marker has the name under which its parent lists the folder.
-        const isKnown = regions.keys.includes(name) || (name !== dir && regions.dirs.includes(name));
-        if (!isKnown && !isCovered(name)) changed.add(name);
-      }
-    };
-    await Promise.all([
-      limit.map(
-        regions.prefixes.filter((prefix) => !changed.has(prefix)),
-        lookAtPrefix,
-      ),
-      limit.map(regions.dirs, lookForNewNames),
-    ]).finally(() => limit.clearQueue());
-    if (changed.size === prefixes.length) return { prefixes, pairs, index: known, stamp: undefined };
-    // The next read comes after this listing.
-    index = top.index;
+    return pairs && top.index >= notBefore ? { pairs, top } : undefined;
   }
-  return undefined;
+
+  const first = await read(likely);
+  if (!first) return undefined;
+  const others = await findChanged(tree, regions, { since, except: likely, top: first.top }, call);
+  if (others.length === 0) {
+    const index = first.pairs.reduce((highest, { ModifyIndex }) => Math.max(highest, ModifyIndex), since);
+    return { prefixes: likely, pairs: first.pairs, index, stamp: undefined };
+  }
+  // This read shows one moment only if the tree has held still since before the questions.
+  const prefixes = [...likely, ...others];
+  const second = await read(prefixes);
+  if (second?.top.version !== first.top.version) return undefined;
+  return { prefixes, pairs: second.pairs, index: second.top.index, stamp: second.top.version };
+}
+
+/** The prefixes below which something has changed, those of names that no region covers among them. */
+async function findChanged(
+  tree: Subtree,
+  regions: Regions,
+  { since, except, top }: { since: number; except: readonly string[]; top: Level },
+  call: Call,
+): Promise<string[]> {
+  const limit = pLimit(PARALLEL);
+  const ifChanged = async (prefix: string): Promise<string[]> => {
+    const { index, keys } = await tree.level(prefix, call);
+    // A recursive delete from above leaves the index alone.
+    return index > since || keys.length === 0 ? [prefix] : [];
+  };
+  const newNamesIn = async (dir: string): Promise<string[]> => {
+    // A folder's marker has the name under which its parent lists the folder.
+    const isKnown = (name: string): boolean =>
+      regions.keys.includes(name) ||
+      (name !== dir && regions.dirs.includes(name)) ||
+      regions.prefixes.some((prefix) => name.startsWith(prefix));
+    const { keys } = dir === '' ? top : await tree.level(dir, call);
+    return keys.map((key) => key.slice(tree.dir.length)).filter((name) => !isKnown(name));
+  };
+  const asked = regions.prefixes.filter((prefix) => !except.includes(prefix));
+  const found = await Promise.all([limit.map(asked, ifChanged), limit.map(regions.dirs, newNamesIn)]).finally(() =>
+    limit.clearQueue(),
+  );
+  return found.flat(2);
 }
