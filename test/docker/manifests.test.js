@@ -1,13 +1,14 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Deployment } from 'kubernetes-models/apps/v1/Deployment';
+import { ConfigMap } from 'kubernetes-models/v1/ConfigMap';
 import { ServiceAccount } from 'kubernetes-models/v1/ServiceAccount';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
 import { parseCommandLine } from '../../src/cli/parse.ts';
 import { DOCKER, podOf, readManifest } from './manifests.js';
 
-const SCHEMAS = { Deployment, ServiceAccount };
+const SCHEMAS = { ConfigMap, Deployment, ServiceAccount };
 const MANIFESTS = readdirSync(join(DOCKER, 'kubernetes'));
 const SIDECARS = MANIFESTS.filter((name) => !name.includes('exec'));
 
@@ -44,7 +45,7 @@ test('the schema check finds a wrong value and a misspelt field', () => {
   );
 });
 
-test.for(MANIFESTS.filter((name) => /sync|exec/.test(name)))(
+test.for(MANIFESTS.filter((name) => !name.includes('fuse')))(
   '%s meets the restricted Pod Security Standard',
   (name) => {
     const pod = podOf(name);
@@ -52,7 +53,8 @@ test.for(MANIFESTS.filter((name) => /sync|exec/.test(name)))(
       /"(host[A-Z]\w*|privileged|procMount|sysctls|seLinuxOptions|appArmor\w*)":/,
     );
     expect(pod.securityContext).toMatchObject({ runAsNonRoot: true, seccompProfile: { type: 'RuntimeDefault' } });
-    for (const volume of pod.volumes) expect(Object.keys(volume).join()).toMatch(/^name,(emptyDir|projected|secret)$/);
+    for (const volume of pod.volumes)
+      expect(Object.keys(volume).join()).toMatch(/^name,(emptyDir|projected|secret|configMap)$/);
     for (const { securityContext } of [...(pod.initContainers ?? []), ...pod.containers]) {
       expect(securityContext.runAsUser).toBeGreaterThan(0);
       expect(securityContext.allowPrivilegeEscalation).toBe(false);
@@ -63,7 +65,7 @@ test.for(MANIFESTS.filter((name) => /sync|exec/.test(name)))(
 
 test.for(SIDECARS)('%s waits for keys, outlasts an outage, and spares the store', async (name) => {
   const { settings } = await parseCommandLine(podOf(name).initContainers[0].args, {});
-  expect(settings.failIfEmpty).toBe(true);
+  expect(settings.failIfEmpty ?? settings.template.length > 0).toBe(true);
   expect(settings.staleIfError).toBeGreaterThan(0);
   expect(settings.cacheTtl).toBeUndefined();
   expect(settings.consistency).toBe(name === 'consul-sync.yaml' ? 'stale' : undefined);
