@@ -33,10 +33,10 @@ function scalar(value: Value, style: Style): Bytes {
 export function encodeJson(value: Value, style: Style, margin = '\n'): Bytes {
   if (!(value instanceof List || value instanceof Dict || value instanceof Struct)) return scalar(value, style);
   if (!(value instanceof Struct) && value.isNil && !(value instanceof Dict && value.entries.size > 0)) return 'null';
+  if (value instanceof Dict && value.keyType !== 'string') fail('JSON cannot hold a map from parseYAML');
   const [outer, inner, colon] = style.isPretty ? [margin, `${margin}  `, ': '] : ['', '', ':'];
   const member = ([key, item]: [Value, Value]): Bytes => {
-    if (typeof key !== 'string') fail(`JSON cannot hold a map with a key of type ${typeOf(key)}`);
-    return quoted(key, style) + colon + encodeJson(item, style, inner);
+    return quoted(key as Bytes, style) + colon + encodeJson(item, style, inner);
   };
   const parts =
     value instanceof List

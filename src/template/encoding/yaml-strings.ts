@@ -5,7 +5,7 @@ import { needsQuotes } from './yaml-plain.js';
 const SPECIAL = /[^\n -~\u00a0-\ud7ff\ue000-\ufefe\uff00-\ufffd]/u;
 const ESCAPED = new RegExp(`${SPECIAL.source}|["\\\\\\n\\u2028\\u2029]`, 'gu');
 const INDICATOR = /^(?:---|\.\.\.|[#,[\]{}&*!|>'"%@` ]|[?-](?: |$))|:(?: |$)| #| $/;
-const [CHARACTERS, LETTERS] = ['\0\x07\b\t\n\v\f\r\x1b"\\\x85\u2028\u2029', '0abtnvfre"\\NLP'];
+const [CHARACTERS, LETTERS] = ['\0\x07\b\t\n\v\f\r\x1b"\\\x85\xa0\u2028\u2029', '0abtnvfre"\\N_LP'];
 
 function escaped(character: string): string {
   const [code, at] = [character.codePointAt(0) ?? 0, CHARACTERS.indexOf(character)];
@@ -30,7 +30,8 @@ export function yamlString(bytes: Bytes, margin: string): Bytes {
   const text = toText(bytes);
   const isMultiline = text.includes('\n');
   if (SPECIAL.test(text) || /[\u2028\u2029]/.test(text) || (isMultiline ? / (\n|$)/.test(text) : needsQuotes(bytes)))
-    return fromText(`"${text.replace(ESCAPED, escaped)}"`);
+    // After a leading byte-order mark, go-yaml escapes every character.
+    return fromText(`"${text.replace(text.startsWith('\ufeff') ? /[^]/gu : ESCAPED, escaped)}"`);
   if (isMultiline) return literal(bytes, margin);
   return INDICATOR.test(text) ? `'${bytes.replaceAll("'", "''")}'` : bytes;
 }

@@ -12,6 +12,7 @@ import {
   stringOf,
   Struct,
   typeOf,
+  weigh,
 } from '../go/values.js';
 import type { Value } from '../go/values.js';
 import { checkNesting } from '../limits.js';
@@ -75,10 +76,12 @@ function explode(entries: readonly (readonly [Value, Value])[]): Dict {
 /** Changes `target`, as the original does. Without `overrides`, only what is absent or empty is filled in. */
 export function merge(target: Dict, source: Dict, overrides: boolean, depth = 0): Dict {
   checkNesting(depth);
+  if (depth === 0) weigh(source);
   for (const [key, value] of [...source.entries]) {
     const present = target.entries.get(key) ?? null;
     if (present instanceof Dict && value instanceof Dict) merge(present, value, overrides, depth + 1);
-    else if (overrides || (!isTrue(present) && !isNothing(value))) target.entries.set(key, value);
+    else if (isTrue(present) ? overrides && !(value instanceof Dict) : overrides || !isNothing(value))
+      target.entries.set(key, value);
   }
   return target;
 }

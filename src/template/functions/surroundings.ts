@@ -22,6 +22,7 @@ export const surroundings: Functions = {
   ),
   timestamp: variadic([], 'string', ([layout = '2006-01-02T15:04:05Z07:00', ...more]) => {
     if (more.length > 0) fail('timestamp takes at most 1 argument');
-    return layout === 'unix' ? String(Math.floor(Date.now() / 1000)) : formatTime(new Date(), layout);
+    const now = Date.now();
+    return layout === 'unix' ? String(Math.floor(now / 1000)) : formatTime(new Date(now), layout);
   }),
 };

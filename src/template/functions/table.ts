@@ -10,6 +10,7 @@ import { encodings } from './encodings.js';
 import { escapes } from './escapes.js';
 import { regexps } from './regexps.js';
 import type { Func } from './signature.js';
+import { sprig } from './sprig/sprig.js';
 import { surroundings } from './surroundings.js';
 import { text } from './text.js';
 import { vault } from './vault.js';
@@ -27,6 +28,7 @@ export const FUNCTIONS: ReadonlyMap<Bytes, Func> = new Map(
     encodings,
     collections,
     arithmetic,
+    sprig,
   ].flatMap((group) => Object.entries(group)),
 );
 
@@ -41,6 +43,10 @@ const REFUSED: readonly (readonly [RegExp, string])[] = [
   [/^file$/, 'reads another file, which a template may not do. Put the text in a key, a variable or the template'],
   [/^writeToFile$/, 'writes another file, which a template may not do. Give each file its own --template'],
   [/^sockaddr$/, 'reads the network interfaces. Pass the address in a variable, and use "env"'],
+  [
+    /^sprig_(rand|gen|uuid|shuffle|bcrypt|htpasswd|encryptAES)/,
+    'gives another result each time, so the file would never settle',
+  ],
   [/^spew_(s?dump|s?printf)$/, 'is for debugging consul-template. Use toJSONPretty, or printf "%#v"'],
 ];
 

@@ -66,7 +66,7 @@ class Formatter {
   }
 
   #directive(): void {
-    this.#isBadIndex = this.#isReordered = false;
+    this.#isBadIndex = false;
     const flags = this.#take(/[#0+\- ]*/y);
     let width: number | undefined;
     let precision: number | undefined;

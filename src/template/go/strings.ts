@@ -1,20 +1,26 @@
 import { checkBytes, checkItems } from '../limits.js';
 import { type Bytes, fromText, isAscii, runes, toText } from './bytes.js';
 
-const SPACES = runes(
-  fromText('\t\n\v\f\r \u0085\u00a0\u1680\u2028\u2029\u202f\u205f\u3000') +
-    fromText('\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a'),
+const SPACES = new Set(
+  runes(
+    fromText('\t\n\v\f\r \u0085\u00a0\u1680\u2028\u2029\u202f\u205f\u3000') +
+      fromText('\u2000\u2001\u2002\u2003\u2004\u2005\u2006\u2007\u2008\u2009\u200a'),
+  ),
 );
 
-function trimRunes(text: Bytes, unwanted: readonly Bytes[]): Bytes {
+const RUNE_LENGTHS = [1, 2, 3, 4];
+
+function trimRunes(text: Bytes, unwanted: ReadonlySet<Bytes>): Bytes {
   let [start, end] = [0, text.length];
-  for (let rune; (rune = unwanted.find((one) => text.startsWith(one, start)));) start += rune.length;
-  for (let rune; end > start && (rune = unwanted.find((one) => text.endsWith(one, end)));) end -= rune.length;
+  const leads = (length: number): boolean => start + length <= end && unwanted.has(text.slice(start, start + length));
+  const trails = (length: number): boolean => start + length <= end && unwanted.has(text.slice(end - length, end));
+  for (let length; (length = RUNE_LENGTHS.find(leads));) start += length;
+  for (let length; (length = RUNE_LENGTHS.find(trails));) end -= length;
   return text.slice(start, end);
 }
 
 export const trimSpace = (text: Bytes): Bytes => trimRunes(text, SPACES);
-export const trim = (cutset: Bytes, text: Bytes): Bytes => trimRunes(text, [...new Set(runes(cutset))]);
+export const trim = (cutset: Bytes, text: Bytes): Bytes => trimRunes(text, new Set(runes(cutset)));
 export const trimPrefix = (prefix: Bytes, text: Bytes): Bytes =>
   text.slice(text.startsWith(prefix) ? prefix.length : 0);
 export const trimSuffix = (suffix: Bytes, text: Bytes): Bytes =>

@@ -58,7 +58,7 @@ function withPoint(text: string, { verb, precision }: Spec): string {
   const cut = text.search(/x/i.test(verb) ? /p/ : /e|$/);
   const head = text.slice(0, cut);
   const significant = head === '0' ? 1 : head.replace('.', '').replace(/^0+/, '').length;
-  const zeros = 'gGx'.includes(verb) ? (precision ?? 6) - significant : 0;
+  const zeros = 'vgGx'.includes(verb) ? (precision ?? 6) - significant : 0;
   return (head.includes('.') ? head : `${head}.`) + '0'.repeat(Math.max(0, zeros)) + text.slice(cut);
 }
 

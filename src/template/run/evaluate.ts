@@ -3,7 +3,7 @@ import { methodOf } from '../functions/methods.js';
 import { type Call, checkArgument, checkCount, type Func } from '../functions/signature.js';
 import { FUNCTIONS } from '../functions/table.js';
 import { shown } from '../go/bytes.js';
-import { isNothing, isTrue, lengthOf, type Value } from '../go/values.js';
+import { ANY, Dict, isNothing, isTrue, lengthOf, Missing, typeOf, type Value } from '../go/values.js';
 import { checkBytes, checkItems } from '../limits.js';
 import type { Command, Operand, Pipeline } from '../syntax/nodes.js';
 import { fieldOf } from './fields.js';
@@ -44,6 +44,11 @@ async function evaluateCommand(
   }
 }
 
+/** A chain of fields as it is written, but for what stands in parentheses: that may hold a password. */
+function pathOf({ term, fields }: Operand, length?: number): string {
+  return ['name' in term ? term.name : '', ...fields.slice(0, length)].join('.');
+}
+
 async function evaluateOperand(operand: Operand, given: Given, scope: Scope, around: Surroundings): Promise<Result> {
   const { term, fields, text } = operand;
   const refuseArguments = ({ written, piped }: Given): void => {
@@ -61,16 +66,14 @@ async function evaluateOperand(operand: Operand, given: Given, scope: Scope, aro
     else result = term.kind === 'dot' ? scope.dot : scope.get(term.name);
   }
   // Go lets a chain that starts from nothing give nothing, but not one that meets nothing on its way.
-  if (fields.length > 0 && result.value !== null && isNothing(result.value)) return result;
+  if (fields.length > 0 && isNothing(result.value))
+    return hidden(result.value ?? new Missing(`the field ${shown(pathOf(operand))}`));
   for (const [index, name] of fields.entries()) {
     const passed = index === fields.length - 1 ? given : NONE;
     const method = methodOf(result.value, name);
     if (method) result = hidden((await call(name, method, passed, scope, around)).value);
     else {
-      // What stands in parentheses may hold a password, as the argument of a write.
-      const start = term.kind === 'variable' || term.kind === 'function' ? term.name : '';
-      const path = (): string => [start, ...fields.slice(0, index + 1)].join('.');
-      result = { value: fieldOf(result.value, name, path), isPublic: result.isPublic };
+      result = hidden(fieldOf(result.value, name, () => pathOf(operand, index + 1)));
       if (passed.piped || passed.written.length > 0) refuseArguments(passed);
     }
   }
@@ -101,15 +104,27 @@ async function call(name: string, func: Func, given: Given, scope: Scope, around
     if (type === 'string') budget.spend(lengthOf(result.value) ?? 0);
   }
   const describe = (index: number): string => {
-    const [{ value, isPublic } = hidden(null), operand] = [results[index], written[index]];
+    const [{ value, isPublic } = hidden(null), text] = [results[index], written[index]?.text];
     if (isPublic && typeof value === 'string') return shown(value);
-    return operand ? `that ${shown(operand.text)} names` : 'that the pipeline names';
+    // An argument of the form NAME=VALUE may be a password.
+    return text === undefined || text.includes('=') ? 'that was computed' : `that ${shown(text)} names`;
   };
-  const value = await func.run(values, { ...around, describe });
-  if (typeof value === 'string') {
-    checkBytes(value.length);
-    budget.spend(value.length);
-  } else checkItems(lengthOf(value) ?? 0);
+  const value = await run(name, func, values, { ...around, describe });
+  if (typeof value === 'string') checkBytes(value.length);
+  else checkItems(lengthOf(value) ?? 0);
+  budget.spendOn(value);
   await budget.breathe();
-  return { value, isPublic: !func.store && !REMEMBERING.has(name) && results.every(({ isPublic }) => isPublic) };
+  // A map can be given a stored value later, behind the back of the variable that holds it.
+  const isOpen =
+    func.store !== undefined || REMEMBERING.has(name) || value instanceof Dict || typeOf(value) === `[]${ANY}`;
+  return { value, isPublic: !isOpen && results.every(({ isPublic }) => isPublic) };
+}
+
+async function run(name: string, func: Func, values: Value[], call: Call): Promise<Value> {
+  try {
+    return await func.run(values, call);
+  } catch (error) {
+    if (!(error instanceof Problem) || error.line || func.store || error.message.startsWith(name)) throw error;
+    return fail(`${name}: ${error.message}`);
+  }
 }

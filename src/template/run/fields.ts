@@ -15,6 +15,7 @@ export function itemOf(map: Dict, key: Key, what: () => string): Value {
 /** `path` is how the template writes it, up to and including `name`. */
 export function fieldOf(owner: Value, name: Bytes, path: () => Bytes): Value {
   if (owner instanceof Missing) owner.refuse();
+  if (owner === null) fail(`cannot read ${shown(path())}: what comes before ${shown(name)} is null`);
   if (owner instanceof Dict) return itemOf(owner, name, () => `the field ${shown(path())}`);
   const fields = owner instanceof Struct ? owner.fields : {};
   if (Object.hasOwn(fields, name)) return fields[name] ?? null;

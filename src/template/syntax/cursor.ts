@@ -2,10 +2,11 @@ import { fail } from '../errors.js';
 import { type Bytes, shown } from '../go/bytes.js';
 import { LIMITS } from '../limits.js';
 import { type Token, tokenize } from './lexer.js';
+import { Variables } from './variables.js';
 
 /** The parser's place among the tokens, and what is in scope there. */
 export class Cursor {
-  variables: Bytes[] = ['$'];
+  variables = new Variables();
   readonly #tokens: Token[];
   #at = 0;
   #depth = 0;

@@ -30,8 +30,7 @@ function numberValue(text: string): Value | undefined {
   const integer = parseInteger(text);
   // Go takes a signed hexadecimal number with the digit E for a float.
   if (integer !== undefined) return /^[+-].*e/i.test(text) ? Number(integer) : integer;
-  const float = /^[+-]?[\d.].*$/.test(text) && /[.ep]/i.test(text) ? parseFloat64(text) : undefined;
-  return float;
+  return /[.ep]/i.test(text) ? parseFloat64(text) : undefined;
 }
 
 export function numberIn({ text, line }: Token): Term {

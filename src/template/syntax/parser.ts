@@ -6,6 +6,7 @@ import type { Token } from './lexer.js';
 import { stringIn } from './literals.js';
 import type { Control, Definitions, Node } from './nodes.js';
 import { parsePipeline } from './pipelines.js';
+import { Variables } from './variables.js';
 
 const isBlank = (nodes: readonly Node[]): boolean =>
   nodes.every((node) => node.kind === 'text' && !trimSpace(node.text));
@@ -68,7 +69,7 @@ class Parser {
 
   #definition(name: Bytes, opening: Token): void {
     const outer = [this.cursor.variables, this.#loops] as const;
-    [this.cursor.variables, this.#loops] = [['$'], 0];
+    [this.cursor.variables, this.#loops] = [new Variables(), 0];
     this.#define(name, this.#list(), opening.line);
     this.#end(opening);
     [this.cursor.variables, this.#loops] = outer;
@@ -83,7 +84,7 @@ class Parser {
   /** A chain of `else if` is read in a loop, so that its length does not count as nesting. */
   #control(kind: Control['kind']): Control {
     const { cursor } = this;
-    const [opening, scope, loops] = [cursor.peek(), cursor.variables.length, kind === 'range' ? 1 : 0];
+    const [opening, closeScope, loops] = [cursor.peek(), cursor.variables.open(), kind === 'range' ? 1 : 0];
     const branches: Omit<Control, 'otherwise'>[] = [];
     let otherwise: Node[] = [];
     for (;;) {
@@ -99,7 +100,7 @@ class Parser {
       break;
     }
     this.#end(opening);
-    cursor.variables.length = scope;
+    closeScope();
     return branches.reduceRight((rest, branch) => [{ ...branch, otherwise: rest }], otherwise)[0] as Control;
   }
 }

@@ -19,7 +19,7 @@ function parseTerm(cursor: Cursor, token: Token): Term {
   if (kind === 'character') return { kind: 'literal', value: characterIn(token) };
   if (kind === 'number') return numberIn(token);
   if (kind === 'variable') {
-    if (!cursor.variables.includes(text)) fail(`the variable ${shown(text)} is not defined here`, line);
+    if (!cursor.variables.has(text)) fail(`the variable ${shown(text)} is not defined here`, line);
     return { kind: 'variable', name: text };
   }
   if (text === '(') return { kind: 'group', pipeline: cursor.nested(() => parsePipeline(cursor, ')')) };
@@ -61,7 +61,7 @@ function parseVariables(cursor: Cursor, most: number): Pick<Pipeline, 'variables
 /** Reads up to and including `end`. */
 export function parsePipeline(cursor: Cursor, end: ')' | '}}', mostVariables = 1): Pipeline {
   const declared = parseVariables(cursor, mostVariables);
-  cursor.variables.push(...declared.variables);
+  for (const name of declared.variables) cursor.variables.declare(name);
   const commands: Command[] = [];
   do {
     const command: [Operand, ...Operand[]] = [parseOperand(cursor)];
