@@ -10,6 +10,7 @@ const VALUE = 'hunter2';
 const world = {
   keys: { 'app/env/a': '1', 'app/envoy/b': '2', 'app/environment': '3', password: VALUE },
   env: { STAGE: 'prod' },
+  secrets: () => ['ann'],
   secret: ({ path }) =>
     ({
       db: reply({ data: { password: VALUE, nothing: null, port: 7357, map: { [VALUE]: [VALUE] } } }),
@@ -23,6 +24,8 @@ describe('what is missing is an error that names it', () => {
     ['{{ key "app/none" }}', 'the key "app/none" does not exist'],
     ['{{ $s := env "STAGE" }}{{ printf "app/%s" $s | key }}', 'the key "app/prod" does not exist'],
     ['{{ range split "," "a,b" }}{{ key . }}{{ end }}', 'the key "a" does not exist'],
+    ['{{ range ls "app/env" }}{{ key (print .Path "/" .Key) }}{{ end }}', 'the key "app/env/a/a" does not exist'],
+    ['{{ range secrets "team" }}{{ secret (print "team/" .) }}{{ end }}', 'the secret "team/ann" does not exist'],
     ['{{ with secret "none" }}{{ end }}', 'the secret "none" does not exist'],
     ['{{ with secret "deleted" }}{{ end }}', 'the secret "deleted" does not exist'],
     ['{{ safeLs "none" }}', 'the directory "none" has no keys'],
@@ -67,6 +70,14 @@ test("a store's error passes through", async () => {
 });
 
 describe('no error holds a value', () => {
+  test("not even a store's, which keeps its type", async () => {
+    const secret = ({ path }) => Promise.reject(new DeniedError(`may not read "${path.replace('/', '/data/')}"`));
+    const error = await render('{{ key "password" | print "kv/" | secret }}', { ...world, secret }).catch((one) => one);
+    expect(error).toBeInstanceOf(DeniedError);
+    expect(error).toMatchObject({ code: 'denied', message: 'may not read "…/data/…"' });
+    expect(error.stack).not.toContain(VALUE);
+  });
+
   test.each([
     '{{ key (key "password") }}',
     '{{ $p := printf "a/%s" (key "password") }}{{ secret $p }}',

@@ -3,10 +3,11 @@ import { methodOf } from '../functions/methods.js';
 import { type Call, checkArgument, checkCount, type Func } from '../functions/signature.js';
 import { FUNCTIONS } from '../functions/table.js';
 import { shown } from '../go/bytes.js';
-import { ANY, Dict, isNothing, isTrue, lengthOf, Missing, typeOf, type Value } from '../go/values.js';
+import { ANY, Dict, isNothing, isTrue, lengthOf, List, Missing, Struct, typeOf, type Value } from '../go/values.js';
 import { checkBytes, checkItems } from '../limits.js';
 import type { Command, Operand, Pipeline } from '../syntax/nodes.js';
 import { fieldOf } from './fields.js';
+import { withoutPath } from './redact.js';
 import { hidden, type Result, type Scope } from './scope.js';
 
 export type Surroundings = Omit<Call, 'describe'>;
@@ -20,6 +21,9 @@ const NONE: Given = { written: [] };
 
 /** Their results can hold values that their arguments do not. */
 const REMEMBERING = new Set(['scratch', 'executeTemplate']);
+
+/** The pairs of a directory whose own name is public. Their names are public too, and their values are not. */
+const LISTED = new WeakSet<Struct>();
 
 export async function evaluate(pipeline: Pipeline, scope: Scope, around: Surroundings): Promise<Result> {
   let piped: Result | undefined;
@@ -73,7 +77,9 @@ async function evaluateOperand(operand: Operand, given: Given, scope: Scope, aro
     const method = methodOf(result.value, name);
     if (method) result = hidden((await call(name, method, passed, scope, around)).value);
     else {
-      result = hidden(fieldOf(result.value, name, () => pathOf(operand, index + 1)));
+      const isPublic =
+        result.value instanceof Struct && LISTED.has(result.value) && (name === 'Key' || name === 'Path');
+      result = { value: fieldOf(result.value, name, () => pathOf(operand, index + 1)), isPublic };
       if (passed.piped || passed.written.length > 0) refuseArguments(passed);
     }
   }
@@ -109,21 +115,25 @@ async function call(name: string, func: Func, given: Given, scope: Scope, around
     // An argument of the form NAME=VALUE may be a password.
     return text === undefined || text.includes('=') ? 'that was computed' : `that ${shown(text)} names`;
   };
-  const value = await run(name, func, values, { ...around, describe });
+  const isPublic = results.every((result) => result.isPublic);
+  const value = await run(name, func, values, { ...around, describe }, results[0]);
   if (typeof value === 'string') checkBytes(value.length);
   else checkItems(lengthOf(value) ?? 0);
   budget.spendOn(value);
   await budget.breathe();
+  if (isPublic && func.store && value instanceof List)
+    for (const item of value.items) if (item instanceof Struct) LISTED.add(item);
   // A map can be given a stored value later, behind the back of the variable that holds it.
-  const isOpen =
-    func.store !== undefined || REMEMBERING.has(name) || value instanceof Dict || typeOf(value) === `[]${ANY}`;
-  return { value, isPublic: !isOpen && results.every(({ isPublic }) => isPublic) };
+  const isOpen = value instanceof Dict || typeOf(value) === `[]${ANY}`;
+  const givesValues = (func.store !== undefined && name !== 'secrets') || REMEMBERING.has(name);
+  return { value, isPublic: isPublic && !isOpen && !givesValues };
 }
 
-async function run(name: string, func: Func, values: Value[], call: Call): Promise<Value> {
+async function run(name: string, func: Func, values: Value[], call: Call, first?: Result): Promise<Value> {
   try {
     return await func.run(values, call);
   } catch (error) {
+    if (func.store && !first?.isPublic) throw withoutPath(error, values[0] as string);
     if (!(error instanceof Problem) || error.line || func.store || error.message.startsWith(name)) throw error;
     return fail(`${name}: ${error.message}`);
   }

@@ -4,7 +4,7 @@ import type { Value } from '../go/values.js';
 
 export interface Result {
   readonly value: Value;
-  /** Made of the template's text and the environment alone, so a message may show it. */
+  /** Made of the template's text, the environment and listed names alone, so a message may show it. */
   readonly isPublic: boolean;
 }
 
