@@ -40,6 +40,7 @@ export function withFilter(inner: KvStore, selection: Selection | undefined): Kv
   const check = inner.check?.bind(inner);
   const transact = inner.transact?.bind(inner);
   const getMany = inner.getMany?.bind(inner);
+  const findMissing = inner.findMissing?.bind(inner);
   const watch = inner.watch?.bind(inner);
 
   return {
@@ -60,6 +61,7 @@ export function withFilter(inner: KvStore, selection: Selection | undefined): Kv
     check: check && ((dir, call) => check(dir, narrowed(call))),
     getMany: getMany && ((known, call) => getMany(only(known, has), narrowed(call))),
     scan: inner.scan && (async (dir, what, call) => (what === 'names' ? scanNames(dir, call) : undefined)),
+    findMissing: findMissing && ((keys, call) => findMissing(keys.filter(has), narrowed(call))),
     watch: watch && ((dir, listener) => watch(dir, listener, selection)),
     normalize: inner.normalize?.bind(inner),
     close: inner.close?.bind(inner),

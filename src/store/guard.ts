@@ -73,6 +73,7 @@ export function withGuard(inner: KvStore, log: Log): KvStore & { readonly contac
     check: reading(inner.check?.bind(inner)),
     checkWrite: reading(inner.checkWrite?.bind(inner)),
     hasChildren: reading(inner.hasChildren?.bind(inner)),
+    findMissing: reading(inner.findMissing?.bind(inner)),
     getMany: reading(inner.getMany?.bind(inner)),
     transact: transact && ((steps, call) => guarded(() => transact(steps, call), call, unanswered)),
     scan: scan && ((dir, what, call) => guarded(() => scan(dir, what, call), call)),

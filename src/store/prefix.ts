@@ -20,6 +20,7 @@ export function withPrefix(inner: KvStore, prefix: string | undefined): KvStore 
   };
   const transact = inner.transact?.bind(inner);
   const getMany = inner.getMany?.bind(inner);
+  const findMissing = inner.findMissing?.bind(inner);
   const scan = inner.scan?.bind(inner);
 
   return {
@@ -44,6 +45,15 @@ export function withPrefix(inner: KvStore, prefix: string | undefined): KvStore 
       getMany &&
       (async (known, call) =>
         stripped(await getMany(new Map([...known].map(([key, entry]) => [root + key, entry])), call))),
+    findMissing:
+      findMissing &&
+      (async (keys, call) => {
+        const missing = await findMissing(
+          keys.map((key) => root + key),
+          call,
+        );
+        return new Set(keys.filter((key) => missing.has(root + key)));
+      }),
     scan:
       scan &&
       (async (dir, what, call) => {

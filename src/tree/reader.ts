@@ -32,7 +32,7 @@ export class TreeReader {
   async read(previous: Folder | undefined, options: SnapshotOptions): Promise<Reading> {
     const store = this.#store;
     const take = (source: Source, more = {}): Promise<Folder> =>
-      takeSnapshot(source, previous, { ...options, ...more, verify: (key, call) => store.get(key, call) });
+      takeSnapshot(source, previous, { ...options, ...more, witness: store });
     const rota = this.#rota;
     if (rota) return { root: await rota.pass(() => take(inTurn(store, rota), { shallow: true })), stamp: undefined };
 

@@ -19,11 +19,11 @@ export interface SnapshotOptions extends Pick<Call, 'meter' | 'shallow'> {
   /** Hears of a key or directory that cannot be read. It keeps its last good files, or else is left out. */
   skipped: (key: string, error: Error, isKept: boolean) => void;
   progress?: (files: number) => void;
-  /** Asks the store itself for a key that has gone, where the source answers from memory. */
-  verify?: KvStore['get'];
+  /** The store to ask about keys that have gone, where the source answers from memory. */
+  witness?: Source;
 }
 
-export type Source = Pick<KvStore, 'get' | 'list' | 'getMany' | 'scan'>;
+export type Source = Pick<KvStore, 'get' | 'list' | 'getMany' | 'findMissing' | 'scan'>;
 
 const PARALLEL = 8;
 const BATCH = 63;
@@ -40,7 +40,7 @@ export async function takeSnapshot(
   options: SnapshotOptions,
 ): Promise<Folder> {
   const limit = pLimit(PARALLEL);
-  const { meter, shallow, verify = store.get.bind(store) } = options;
+  const { meter, shallow, witness = store } = options;
   const ask = <T>(request: (call: Call) => Promise<T>): Promise<T> =>
     limit(() => request({ ...callWithin(options.timeout), meter, shallow }));
   let { thorough } = options;
@@ -79,9 +79,6 @@ export async function takeSnapshot(
     if (!thorough && listing.version !== undefined && listing.version === before?.version) return before;
     const children = childrenOf(dir, listing.names);
     const files = children.filter(({ isDirectory }) => !isDirectory);
-    const batches = Array.from({ length: Math.ceil(files.length / BATCH) }, (_, i) =>
-      files.slice(i * BATCH, (i + 1) * BATCH),
-    );
     const subfolder = async ({ name, key }: Child): Promise<[string, Folder][]> => {
       const below =
         listing.below?.get(key.slice(dir.length)) ?? (await ask((call) => store.list(key, call)).catch(skip(key)));
@@ -91,7 +88,7 @@ export async function takeSnapshot(
       return folder.folders.size + folder.files.size === 0 && !below.names.includes('') ? [] : [[name, folder]];
     };
     const [read, folders] = await Promise.all([
-      Promise.all(batches.map((batch) => readFiles(dir, batch, listing, before))),
+      Promise.all(batchesOf(files).map((batch) => readFiles(dir, batch, listing, before))),
       Promise.all(children.filter(({ isDirectory }) => isDirectory).map(subfolder)),
     ]);
     return { version: listing.version, files: new Map(read.flat()), folders: new Map(folders.flat()) };
@@ -116,12 +113,25 @@ export async function takeSnapshot(
   }
 
   const kept = new Set<string>();
+  const missing = new Set<string>();
+  /** Proves in few requests that many keys are gone. */
+  async function findMissing(before: Folder, after: Folder): Promise<void> {
+    const lost: string[] = [];
+    await restoreLost(before, after, ({ key, failure }) => Promise.resolve(void (failure || lost.push(key))));
+    const find = async (keys: string[]): Promise<void> => {
+      const found = await ask(async (call) => witness.findMissing?.(keys, call)).catch(skipBatch);
+      for (const key of found ?? []) missing.add(key);
+    };
+    if (lost.length > 1) await Promise.all(batchesOf(lost).map(find));
+  }
+
   /** A listing may leave out what the token may not read. Only the answer for the key itself proves that it is gone. */
   async function keepUnlessGone(file: File): Promise<File | undefined> {
     const { key } = file;
+    if (missing.has(key)) return undefined;
     if (failures.covering(key) === undefined) {
       if (isRefusal(file.failure) && !options.thorough) failures.note(key, file.failure);
-      else await ask((call) => verify(key, call)).catch(skip(key));
+      else await ask((call) => witness.get(key, call)).catch(skip(key));
     }
     const failed = failures.covering(key);
     if (failed === undefined) return undefined;
@@ -135,6 +145,7 @@ export async function takeSnapshot(
   try {
     const read = await readTree();
     const last = previous ?? options.earlier;
+    if (last && witness.findMissing) await findMissing(last, read);
     const root = (last && (await restoreLost(last, read, keepUnlessGone))) ?? read;
     for (const [key, error] of failures.byKey) options.skipped(key, error, kept.has(key));
     const [firstFailure] = failures.byKey.values();
@@ -143,6 +154,10 @@ export async function takeSnapshot(
   } finally {
     limit.clearQueue();
   }
+}
+
+function batchesOf<T>(items: readonly T[]): T[][] {
+  return Array.from({ length: Math.ceil(items.length / BATCH) }, (_, i) => items.slice(i * BATCH, (i + 1) * BATCH));
 }
 
 function sizeOf({ files, folders }: Folder): number {

@@ -46,6 +46,11 @@ test('sync of 1,000 keys in 50 folders starts with 5 requests, and reads a write
   await expect.poll(() => syncer.read('dir-7/new')).toBe('one');
   expect(asked().slice(3)).toMatchObject([{ reply: { headers: { 'content-encoding': 'gzip' } } }]);
   expect(asked()[3].reply.body.length).toBeLessThan(50_000);
+
+  // These are 220 keys.
+  await consul.api('DELETE', `kv/${consul.prefix}dir-1?recurse`);
+  await expect.poll(() => syncer.read('dir-19/key-19')).toBeUndefined();
+  expect(asked().length).toBeLessThan(15);
 });
 
 test('a check of an unchanged tree fetches no value, and finds what a new policy shows', async () => {

@@ -21,6 +21,7 @@ export function toEntry(pair: Pair, value: Buffer = Buffer.from(pair.Value ?? ''
     attributes: {
       flags: pair.Flags,
       create_index: String(pair.CreateIndex),
+      ...(pair.LockIndex > 0 && { lock_index: String(pair.LockIndex) }),
       ...(pair.Session && { session: pair.Session }),
     },
   };

@@ -32,8 +32,8 @@ const SMALL = MiB;
 /** Reading in parts is easier on the server, so it is chosen unless it would make a follower this many ms late. */
 const AFFORDABLE = 2500;
 const PAIR_WEIGHT = 110;
-/** For this long, in ms, a tree that was too large is not asked for again. */
-const TOO_LARGE_FOR = 600_000;
+/** For this long, in ms, a way of reading that has failed is not tried again. */
+const REST = 600_000;
 const NO_VALUE = Buffer.alloc(0);
 
 /** Keeps an image of a tree. A small one is read whole at each change, and of a large one only the parts that changed. */
@@ -42,6 +42,7 @@ export class TreeTracker {
   readonly #keepsValues: boolean;
   #state: State | undefined;
   #restsUntil = 0;
+  #wholeUntil = 0;
 
   constructor(tree: Subtree, what: 'versions' | 'values') {
     this.#tree = tree;
@@ -54,11 +55,13 @@ export class TreeTracker {
     const notBefore = Math.max(state?.index ?? 0, indexIn(reported));
     try {
       if (state?.whole.isLatest && !isChanged && (await this.#isUnchanged(state, call))) return state.image;
-      const inParts =
-        state && !isCheck ? await this.#readParts(state, notBefore, call).catch(unlessRefused) : undefined;
+      const mayReadParts = state && !isCheck && performance.now() > this.#wholeUntil;
+      const inParts = mayReadParts
+        ? await this.#readParts(state, notBefore, call).catch((error: unknown) => this.#partsFailed(error))
+        : undefined;
       this.#state = inParts ?? (await this.#readWhole(state, notBefore, call));
     } catch (error) {
-      if (error instanceof TooLargeError) this.#restsUntil = performance.now() + TOO_LARGE_FOR;
+      if (error instanceof TooLargeError) this.#restsUntil = performance.now() + REST;
       this.#state = unlessRefused(error);
     }
     return this.#state?.image;
@@ -103,6 +106,12 @@ export class TreeTracker {
     if (!next || next.held.size === 0) return undefined;
     const image = { ...next.image, stamp: parts.stamp };
     return { ...next, image, index: parts.index, whole: { ...whole, isLatest: false } };
+  }
+
+  /** An agent may bar transactions, and `--rate-limit` may leave no time for so many requests. */
+  #partsFailed(error: unknown): undefined {
+    this.#wholeUntil = performance.now() + REST;
+    return unlessRefused(error);
   }
 
   /** Puts `pairs` in the place of the keys that were read. */
