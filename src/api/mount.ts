@@ -7,7 +7,6 @@ import { mountFilesystem, type Mount } from '../fuse/mount.js';
 import { checkFuse, checkMountPoint, clearDeadMounts, makeMountPoint } from '../fuse/preflight.js';
 import { CachedStore } from '../store/cache/cache.js';
 import { Feed } from '../store/feed/feed.js';
-import { prefixToDir } from '../store/keys.js';
 import { withOverlay, type Overlay } from '../store/overlay.js';
 import type { KvStore } from '../store/store.js';
 import { DEFAULTS } from './defaults.js';
@@ -85,13 +84,13 @@ export async function mountStack(
     scratch: options.scratch ?? 'auto',
     maxValueSize: options.maxValueSize ?? DEFAULTS.maxValueSize,
     lazySize: options.lazySize ?? false,
-    mayHoldKeys: (dir) => stack.selection?.mayHaveBelow(prefixToDir(prefix) + dir) ?? true,
+    mayHoldKeys: (dir) => stack.selection?.mayHaveBelow(stack.root + dir) ?? true,
     log,
     counters,
     describe: async () => ({
       backend,
       driver,
-      prefix: prefix ?? '',
+      prefix: prefix ?? stack.root,
       health: await stack.health(),
       cache: cache.status,
       failingTemplates: overlay?.failing,
@@ -112,7 +111,7 @@ export async function mountStack(
     const stop = (): void => cache.stopWatching();
     mount.closed.then(stop, stop);
     // Files can be read by now, so this costs a start nothing.
-    if (!options.failIfEmpty && log !== silentLog && (prefix || stack.selection))
+    if (!options.failIfEmpty && log !== silentLog && (prefix || stack.root || stack.selection))
       await warnIfEmpty(stack, timeout, log);
     return { mount, stack, cache, feed };
   } catch (error) {

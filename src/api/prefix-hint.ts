@@ -2,17 +2,24 @@ import { closest } from '../base/closest.js';
 import { quote } from '../base/quote.js';
 import { orDenial } from '../store/errors.js';
 import { parentOf } from '../store/keys.js';
+import { asPrefix } from '../store/naming.js';
 import { NAMES_ONLY } from '../store/selection.js';
 import { hasChildren, type Call, type KvStore } from '../store/store.js';
 
 /** Guesses why the directory `root` of a backend has no keys, in a sentence or two. It reads no value beside `root`. */
 export async function guessPrefixSlip(backend: KvStore, root: string, call: Call): Promise<string | undefined> {
   if (root === '') return undefined;
-  const shown = (dir: string): string => quote(dir.slice(0, -1));
+  const shown = (dir: string): string => quote(asPrefix(dir));
   const namesIn = async (dir: string): Promise<readonly string[]> => {
     const listing = await orDenial(backend.list(dir, { ...call, selection: NAMES_ONLY }));
     return listing instanceof Error ? [] : listing.names;
   };
+
+  if (backend.naming?.isLiteral) {
+    const other = root.startsWith('/') ? root.slice(1) : `/${root}`;
+    if ((await namesIn(other)).length > 0)
+      return `A slash at the start counts here. Did you mean --prefix ${shown(other)}?`;
+  }
 
   const wildcard = /[*?]|(?<=^|\/)\+\//.exec(root);
   if (wildcard) {

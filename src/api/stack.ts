@@ -6,7 +6,7 @@ import { DeniedError, isOutage } from '../store/errors.js';
 import { withFilter } from '../store/filter.js';
 import { doubtAbout } from '../store/globs.js';
 import { withGuard } from '../store/guard.js';
-import { prefixToDir } from '../store/keys.js';
+import { asPrefix, namingOf } from '../store/naming.js';
 import { withPrefix } from '../store/prefix.js';
 import { NAMES_ONLY, select, type Patterns } from '../store/selection.js';
 import { checkStore, type Call, type KvStore, type Selection } from '../store/store.js';
@@ -22,6 +22,8 @@ export interface Health {
 export interface Stack {
   /** The backend, filtered, below its prefix, and held to deadlines. A mount puts its cache on top. */
   readonly store: KvStore;
+  /** The backend's directory that `store` shows. */
+  readonly root: string;
   /** What the patterns leave of the backend's keys, if there are patterns. */
   readonly selection: Selection | undefined;
   /** Throws unless the store answers at once and accepts the credentials. */
@@ -46,7 +48,7 @@ const HINT_TIMEOUT = 3000;
 
 export function stackStore(backend: KvStore, options: StackOptions): Stack {
   const { prefix, timeout, staleIfError = 0, log, include = [], exclude = [] } = options;
-  const root = prefixToDir(prefix);
+  const root = namingOf(backend).rootOf(prefix);
   const selection = select(options, root, backend);
   for (const pattern of [...include, ...exclude]) {
     const cause = doubtAbout(pattern, root);
@@ -76,7 +78,7 @@ export function stackStore(backend: KvStore, options: StackOptions): Stack {
     (await import('./prefix-hint.js')).guessPrefixSlip(backend, root, briefly()).catch(() => undefined);
 
   async function explainEmpty(): Promise<string> {
-    const place = root === '' ? 'in the store' : `below --prefix ${quote(root.slice(0, -1))}`;
+    const place = root === '' ? 'in the store' : `below --prefix ${quote(asPrefix(root))}`;
     const unfiltered = selection && (await backend.list(root, { ...briefly(), selection: NAMES_ONLY }).catch(() => {}));
     if (unfiltered?.names.length)
       return `--include and --exclude leave no keys ${place}. Patterns are relative to --prefix, and --exclude wins.`;
@@ -90,6 +92,7 @@ export function stackStore(backend: KvStore, options: StackOptions): Stack {
 
   return {
     store,
+    root,
     selection,
     explainEmpty,
     rethrow,

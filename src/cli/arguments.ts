@@ -1,9 +1,9 @@
 import { closest, squash } from '../base/closest.js';
 import { UsageError } from '../base/errors.js';
+import { parseSwitch, parseValue, type Options } from '../base/option.js';
 import { quote } from '../base/quote.js';
 import { COMMANDS, optionsOf, usageOf } from './commands.js';
 import { findFlag, unknownFlag, type Flag } from './flags.js';
-import { parseSwitch, parseValue, type Options } from './option.js';
 
 /** A command line in the one spelling that cannot be misread. */
 export type Arguments =

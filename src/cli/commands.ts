@@ -1,5 +1,5 @@
-import { EXEC_OPTIONS, EXEC_VAULT_OPTIONS } from './exec-options.js';
-import type { Options } from './option.js';
+import type { Options } from '../base/option.js';
+import { EXEC_DESCRIPTIONS, EXEC_OPTIONS } from './exec-options.js';
 import {
   FILE_OPTIONS,
   KEY_OPTIONS,
@@ -10,7 +10,7 @@ import {
   TEMPLATE_OPTIONS,
   type Settings,
 } from './options.js';
-import { CONSUL_OPTIONS, DYNAMIC_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
+import { storeGroups } from './store-options.js';
 
 export interface Invocation {
   /** The command's one positional argument, or `''` if it may be left out and was. */
@@ -45,10 +45,8 @@ export interface Command {
 
 export const SHELLS = ['bash', 'zsh', 'fish'] as const;
 
-const connection = (vault: Options = {}): Record<string, Options> => ({
-  Store: STORE_OPTIONS,
-  Consul: CONSUL_OPTIONS,
-  Vault: { ...VAULT_OPTIONS, ...vault },
+const connection = (...what: Parameters<typeof storeGroups>): Record<string, Options> => ({
+  ...storeGroups(...what),
   Log: LOG_OPTIONS,
 });
 
@@ -62,7 +60,7 @@ export const COMMANDS: Record<string, Command> = {
       Keys: KEY_OPTIONS,
       Templates: TEMPLATE_OPTIONS,
       Files: FILE_OPTIONS,
-      ...connection(DYNAMIC_OPTIONS),
+      ...connection('tree'),
     },
     examples: [
       ['kvfs mount --daemon --mkdir ~/kv', 'Mount all of Consul KV in the background'],
@@ -98,7 +96,7 @@ export const COMMANDS: Record<string, Command> = {
     operand: 'key',
     describe: 'Edit one key in $VISUAL or $EDITOR, without a mount',
     elsewhere: ['put', 'set', 'write'],
-    groups: { Edit: SIZE_OPTIONS, ...connection() },
+    groups: { Edit: SIZE_OPTIONS, ...connection('key') },
     examples: [
       ['kvfs edit --backend consul app/db/host', 'Edit a Consul key'],
       ['kvfs edit --backend vault --format yaml secret/app/db', 'Edit a Vault secret as YAML'],
@@ -120,7 +118,7 @@ export const COMMANDS: Record<string, Command> = {
       Keys: KEY_OPTIONS,
       Templates: TEMPLATE_OPTIONS,
       Files: FILE_OPTIONS,
-      ...connection(DYNAMIC_OPTIONS),
+      ...connection('tree'),
     },
     examples: [
       ['kvfs sync --prefix app --once --fail-if-empty ./config', 'Copy the keys below app/, and exit'],
@@ -148,7 +146,7 @@ export const COMMANDS: Record<string, Command> = {
         ...KEY_OPTIONS,
         failIfEmpty: { ...KEY_OPTIONS.failIfEmpty, describe: 'Refuse to start or restart if --prefix has no keys' },
       },
-      ...connection(EXEC_VAULT_OPTIONS),
+      ...connection('tree', EXEC_DESCRIPTIONS),
     },
     examples: [
       ['kvfs exec --prefix app -- ./server', 'Run a program with app/db/host as DB_HOST'],
@@ -163,7 +161,7 @@ export const COMMANDS: Record<string, Command> = {
   doctor: {
     describe: 'Check FUSE, the address, TLS and the token, and show where each setting came from',
     elsewhere: ['check', 'diagnose', 'config'],
-    groups: connection(),
+    groups: connection('key'),
     examples: [['kvfs doctor --backend vault --prefix secret/app', 'Find out why a mount with these options fails']],
     load: () => import('./commands/doctor.js'),
   },

@@ -1,4 +1,5 @@
-import { BACKENDS, type Credentials } from '../backends/registry.js';
+import type { Credentials } from '../backends/backend.js';
+import { BACKENDS } from '../backends/registry.js';
 
 /** The variables of the options that any backend may take a credential from. */
 const OWN: Credentials = {

@@ -1,5 +1,4 @@
-import { choice, duration, list, toggle, value } from './option.js';
-import { VAULT_OPTIONS } from './store-options.js';
+import { choice, duration, list, toggle, value } from '../base/option.js';
 
 /** In ms. */
 export const RESTART_GRACE = 10_000;
@@ -25,12 +24,7 @@ export const EXEC_OPTIONS = {
 };
 
 /** Options of other commands, as `exec --help` describes them. */
-export const EXEC_VAULT_OPTIONS = {
-  format: { ...VAULT_OPTIONS.format, describe: 'Any but fields makes one variable of a whole secret. Default: fields' },
-  dynamic: list(
-    'Add the fields of a dynamic secret, such as a database login: NAME=PATH[?PARAMETERS]. Can be repeated',
-    {
-      backends: ['vault'],
-    },
-  ),
+export const EXEC_DESCRIPTIONS = {
+  format: 'Any but fields makes one variable of a whole record. Default: fields',
+  dynamic: 'Add the fields of a dynamic secret, such as a database login: NAME=PATH[?PARAMETERS]. Can be repeated',
 };

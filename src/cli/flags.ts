@@ -1,8 +1,8 @@
 import { closest, squash } from '../base/closest.js';
 import { UsageError } from '../base/errors.js';
+import { flagOf, type Option, type Options } from '../base/option.js';
 import { quote } from '../base/quote.js';
 import { COMMANDS, optionsOf } from './commands.js';
-import { flagOf, type Option, type Options } from './option.js';
 
 export interface Flag {
   /** Its main name, without dashes in front. */

@@ -1,7 +1,7 @@
+import { expandHome } from '../base/accounts.js';
 import { closest, squash } from '../base/closest.js';
 import { UsageError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
-import { expandHome } from './accounts.js';
 import { COMMANDS, usageOf, type Command } from './commands.js';
 import type { Settings } from './options.js';
 

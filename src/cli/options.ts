@@ -1,13 +1,13 @@
 import { DEFAULTS } from '../api/defaults.js';
-import { MiB } from '../base/units.js';
+import { account, choice, duration, file, list, size, text, toggle, value, type Values } from '../base/option.js';
+import { KiB, MiB } from '../base/units.js';
 import { DRIVERS } from '../fuse/driver.js';
 import type { EXEC_OPTIONS } from './exec-options.js';
-import { account, choice, duration, file, list, size, text, toggle, value, type Values } from './option.js';
-import type { CONSUL_OPTIONS, DYNAMIC_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
+import { byBackend, type BackendFlags, type STORE_OPTIONS } from './store-options.js';
 
 // `--help` and docs/options.md are made from these tables.
 
-const vault = { backends: ['vault'] };
+const smallerLimits = byBackend(({ maxValueSize }) => (maxValueSize < MiB ? `${maxValueSize / KiB}KiB` : undefined));
 
 export const LOG_OPTIONS = {
   debug: toggle('Log every operation and request, but never a value or token', {
@@ -20,7 +20,7 @@ export const LOG_OPTIONS = {
 };
 
 export const SIZE_OPTIONS = {
-  maxValueSize: size('The largest value to save. Default: 512KiB for Consul, otherwise 1MiB', '1', '64MiB'),
+  maxValueSize: size(`The largest value to save. Default: ${smallerLimits}, otherwise 1MiB`, '1', '64MiB'),
 };
 
 export const KEY_OPTIONS = {
@@ -97,14 +97,12 @@ export const MOUNT_OPTIONS = {
     '365d',
   ),
   cacheSize: size(`Bytes in the cache. Default: ${DEFAULTS.cacheSize / MiB}MiB`, '0', '16GiB'),
-  lazySize: toggle('Report size 0 until a file is opened, so that listing reads no secret', vault),
+  lazySize: toggle('Report size 0 until a file is opened, so that listing reads no secret'),
 };
 
 export type Settings = Values<
   typeof STORE_OPTIONS &
-    typeof CONSUL_OPTIONS &
-    typeof VAULT_OPTIONS &
-    typeof DYNAMIC_OPTIONS &
+    BackendFlags &
     typeof LOG_OPTIONS &
     typeof SIZE_OPTIONS &
     typeof KEY_OPTIONS &

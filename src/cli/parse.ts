@@ -2,11 +2,12 @@ import { readFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { Argv } from 'yargs';
 import type Yargs from 'yargs/yargs';
+import { backendsTaking, DEFAULT_BACKEND } from '../backends/registry.js';
 import { UsageError } from '../base/errors.js';
+import { flagOf, readOptions } from '../base/option.js';
 import { readArguments } from './arguments.js';
 import { COMMANDS, optionsOf, usageOf, type Command, type Invocation } from './commands.js';
 import { readOperand } from './operand.js';
-import { flagOf, readOptions, type Options } from './option.js';
 import type { Settings } from './options.js';
 import { emptyPrefix, forgottenBackend, misspeltVariables } from './slips.js';
 import { variablesHelp } from './variables.js';
@@ -34,7 +35,7 @@ export async function parseCommandLine(args: readonly string[], env: NodeJS.Proc
   const { command } = line;
   const flags = declare(createParser(), COMMANDS[command] as Command).parseSync(line.flags);
   const { values, sources } = readOptions(optionsOf(command), flags, env);
-  const settings = forBackend(optionsOf(command), values, sources);
+  const settings = forBackend(values, sources);
   if (settings.allowOther && settings.allowRoot)
     throw new UsageError('--allow-other includes --allow-root. Give only one.');
   const operand = readOperand(command, line.operands, settings, env);
@@ -116,9 +117,10 @@ async function completeForOldScript(args: readonly string[]): Promise<string> {
 }
 
 /** A variable for another backend may be set for another run, but a flag is meant for this one. */
-function forBackend(options: Options, settings: Settings, sources: Record<string, string>): Settings {
-  for (const [name, { backends }] of Object.entries(options)) {
-    if (!backends || backends.includes(settings.backend ?? 'consul')) continue;
+function forBackend(settings: Settings, sources: Record<string, string>): Settings {
+  for (const name of Object.keys(settings)) {
+    const backends = backendsTaking(name);
+    if (backends.length === 0 || backends.includes(settings.backend ?? DEFAULT_BACKEND)) continue;
     if (sources[name]?.startsWith('--'))
       throw new UsageError(`--${flagOf(name)} needs --backend ${backends.join(' or ')}.`);
     delete settings[name as keyof Settings];

@@ -2,10 +2,9 @@ import { resolve } from 'node:path';
 import { DEFAULTS } from '../api/defaults.js';
 import { BACKENDS } from '../backends/registry.js';
 import { ChangeHook } from '../service/hook.js';
-import { prefixToDir } from '../store/keys.js';
 import { Publisher } from '../sync/publisher.js';
 import { sourceOf } from '../sync/source.js';
-import { startMetrics, type Runtime } from './runtime.js';
+import { rootOf, startMetrics, type Runtime } from './runtime.js';
 
 /** Connects the directory of `sync` with the hook, the metrics and `kvfs status`. It touches no file yet. */
 export async function startPublishing(
@@ -13,7 +12,7 @@ export async function startPublishing(
   runtime: Runtime,
   templates: object | undefined,
 ): Promise<{ publisher: Publisher; hook: ChangeHook | undefined }> {
-  const { backend, prefix = '', onChange, onChangeAtStart, perm = DEFAULTS.perm, uid, gid } = runtime;
+  const { backend, prefix = rootOf(runtime), onChange, onChangeAtStart, perm = DEFAULTS.perm, uid, gid } = runtime;
   const [path, permissions] = [resolve(operand), { perm, uid, gid }];
   const hook = onChange === undefined ? undefined : new ChangeHook(onChange, path, runtime);
   const publisher = new Publisher(path, {
@@ -41,6 +40,6 @@ export async function startPublishing(
 async function selectingSettings(runtime: Runtime): Promise<object> {
   const { label } = await BACKENDS[runtime.backend].describe(runtime);
   const { datacenter, include, exclude, format = 'json', dynamic, auth = 'token', authPath, role, roleFile } = runtime;
-  const prefix = prefixToDir(runtime.prefix);
+  const prefix = rootOf(runtime);
   return { label, datacenter, prefix, include, exclude, format, dynamic, auth, authPath, role, roleFile };
 }

@@ -3,7 +3,7 @@ import { appendFileSync, openSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { setFlagsFromString } from 'node:v8';
 import { DEFAULTS } from '../api/defaults.js';
-import { BACKENDS } from '../backends/registry.js';
+import { backendCalled, BACKENDS, DEFAULT_BACKEND } from '../backends/registry.js';
 import { createCounters, type Counters } from '../base/counters.js';
 import { describeError, KvfsError, UsageError } from '../base/errors.js';
 import type { Expiries } from '../base/expiries.js';
@@ -11,6 +11,7 @@ import { createLog, type Log } from '../base/log.js';
 import { quote } from '../base/quote.js';
 import { askStarter, isDaemon, openSystemLog, startDaemon, tellStarter } from '../service/daemon.js';
 import type { MetricsSource } from '../service/metrics.js';
+import { namingOf } from '../store/naming.js';
 import { select } from '../store/selection.js';
 import type { KvStore } from '../store/store.js';
 import type { Invocation } from './commands.js';
@@ -29,7 +30,9 @@ export function createRuntime({ settings, warnings, signal }: Invocation): Runti
   // Under steady work V8 would grow its young generation to 48 MB, and its old one to four times what is in use.
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--heap-growing-percent=60');
-  const { backend = 'consul', timeout = DEFAULTS.timeout, maxValueSize = BACKENDS[backend].maxValueSize } = settings;
+  const { backend = DEFAULT_BACKEND, timeout = DEFAULTS.timeout } = settings;
+  const declared = backendCalled(backend);
+  const { maxValueSize = declared.maxValueSize, format = declared.defaultFormat } = settings;
   const log = createLog({
     format: settings.logFormat ?? 'text',
     debug: settings.debug ?? false,
@@ -38,7 +41,12 @@ export function createRuntime({ settings, warnings, signal }: Invocation): Runti
   for (const warning of warnings) log.warn(warning);
   if (settings.onChangeAtStart && settings.onChange === undefined)
     log.warn('--on-change-at-start has no command to run. Give one with --on-change');
-  return { ...settings, backend, timeout, maxValueSize, log, counters: createCounters(), expiries: {}, signal };
+  return { ...settings, backend, timeout, maxValueSize, format, log, counters: createCounters(), expiries: {}, signal };
+}
+
+/** The directory that `--prefix` names, as the chosen backend reads it. */
+export function rootOf({ backend, prefix }: Settings): string {
+  return namingOf(backendCalled(backend)).rootOf(prefix);
 }
 
 /** Runs the same command line as a daemon, with `descriptor` open, and gives the exit code for the starter. */

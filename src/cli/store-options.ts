@@ -1,15 +1,23 @@
 import { DEFAULTS } from '../api/defaults.js';
-import { BACKENDS, type BackendName } from '../backends/registry.js';
-import { choice, duration, file, integer, list, text, toggle, value } from './option.js';
+import type { Backend } from '../backends/backend.js';
+import { ALL_BACKENDS, BACKENDS, DEFAULT_BACKEND, type BackendName } from '../backends/registry.js';
+import { choice, duration, file, integer, list, text, toggle, value, type Options } from '../base/option.js';
 
 // The options that choose a store and say how to reach it. `--help` and docs/options.md are made from these tables.
 
-const consul = { backends: ['consul'] };
-const vault = { backends: ['vault'] };
+/** Such as `json for Vault and Nomad, fields for Kubernetes`. */
+export function byBackend(valueOf: (backend: Backend) => string | undefined): string {
+  const titles = new Map<string, string[]>();
+  for (const [, backend] of ALL_BACKENDS) {
+    const one = valueOf(backend);
+    if (one !== undefined) titles.set(one, [...(titles.get(one) ?? []), backend.title]);
+  }
+  return [...titles].map(([one, those]) => `${one} for ${those.join(' and ')}`).join(', ');
+}
 
 export const STORE_OPTIONS = {
   backend: choice(
-    'The store. memory is embedded, and keeps nothing. Default: consul',
+    `The store. memory is embedded, and keeps nothing. Default: ${DEFAULT_BACKEND}`,
     Object.keys(BACKENDS) as BackendName[],
     {
       synonyms: { openbao: 'vault', bao: 'vault', mem: 'memory', inmem: 'memory' },
@@ -23,8 +31,13 @@ export const STORE_OPTIONS = {
     alias: 'root',
     elsewhere: ['path', 'mount'],
   }),
+  format: choice(
+    `The file format of a record of fields. Default: ${byBackend(({ defaultFormat }) => defaultFormat)}`,
+    ['json', 'yaml', 'env', 'fields'],
+    { synonyms: { yml: 'yaml', dotenv: 'env', field: 'fields' } },
+  ),
   tokenFile: file('A file that holds the token. It is read again when it changes'),
-  namespace: text('The Consul or Vault namespace', { elsewhere: ['ns'] }),
+  namespace: text('The namespace, in a store that has them', { elsewhere: ['ns'] }),
   proxy: text('An http://, https:// or socks5:// proxy for all requests'),
   caCert: file('The CA certificate to trust: a PEM file, or a directory of them', {
     elsewhere: ['ca-file', 'ca-path', 'ca'],
@@ -44,47 +57,24 @@ export const STORE_OPTIONS = {
   rateLimit: integer('The most requests a second. Default: no limit', 1, 1_000_000),
 };
 
-export const CONSUL_OPTIONS = {
-  datacenter: text("The datacenter. Default: the agent's", { ...consul, elsewhere: ['dc'] }),
-  partition: text('The admin partition', consul),
-  consistency: choice('The consistency mode of reads', ['default', 'consistent', 'stale'], {
-    ...consul,
-    elsewhere: ['stale'],
-  }),
-};
+type Declared<B> = (B extends { options: infer O } ? O : unknown) & (B extends { treeOptions: infer O } ? O : unknown);
 
-export const VAULT_OPTIONS = {
-  format: choice('The file format of secrets. Default: json', ['json', 'yaml', 'env', 'fields'], {
-    ...vault,
-    synonyms: { yml: 'yaml', dotenv: 'env', field: 'fields' },
-  }),
-  auth: choice(
-    'The auth method to log in with. Default: token',
-    ['token', 'approle', 'kubernetes', 'jwt', 'userpass', 'ldap', 'cert'],
-    { ...vault, synonyms: { k8s: 'kubernetes', kube: 'kubernetes' }, elsewhere: ['method', 'auth-method', 'login'] },
-  ),
-  authPath: text("Where the auth method is mounted. Default: the method's name", vault),
-  authNamespace: text('The namespace to log in to; / is the root. Default: --namespace', vault),
-  role: text('The role; for approle the role ID, and for userpass and ldap the user', {
-    ...vault,
-    elsewhere: ['role-id', 'username'],
-  }),
-  roleFile: file('A file that holds --role', { ...vault, elsewhere: ['role-id-file'] }),
-  credentialFile: file(
-    'A file that holds the secret ID (plain or wrapped), JWT or password. It is read at every login',
-    { ...vault, elsewhere: ['secret-id-file', 'password-file', 'jwt-file'] },
-  ),
-  kvVersion: value<1 | 2>(
-    'The KV version to assume for the first path segment, if Vault does not list its engines',
-    '1 or 2',
-    (given) => ([1, 2] as const).find((version) => String(version) === given.trim().replace(/^(kv-?)?v?/i, '')),
-    vault,
-  ),
-};
+/** The options of all backends, as one table. */
+export type BackendFlags = {
+  [Name in BackendName]: (all: Declared<(typeof BACKENDS)[Name]>) => void;
+}[BackendName] extends (all: infer All) => void
+  ? All
+  : never;
 
-export const DYNAMIC_OPTIONS = {
-  dynamic: list(
-    'Show a dynamic secret, such as a database login, as a file: NAME=PATH[?PARAMETERS]. Can be repeated',
-    vault,
-  ),
-};
+/** The options of the store and of each backend, by their heading in `--help`. A command may describe some its own way. */
+export function storeGroups(shows: 'key' | 'tree', descriptions: Record<string, string> = {}): Record<string, Options> {
+  const described = (options: Options): Options =>
+    Object.fromEntries(
+      Object.entries(options).map(([name, one]) => [name, { ...one, describe: descriptions[name] ?? one.describe }]),
+    );
+  const own = ALL_BACKENDS.map(([, { title, options, treeOptions }]): [string, Options] => [
+    title,
+    described({ ...options, ...(shows === 'tree' && treeOptions) }),
+  ]);
+  return { Store: described(STORE_OPTIONS), ...Object.fromEntries(own) };
+}

@@ -1,14 +1,16 @@
-import { BACKENDS, type BackendOptions } from '../backends/registry.js';
+import type { ConsulOptions } from '../backends/consul/settings.js';
+import { BACKENDS } from '../backends/registry.js';
+import type { VaultOptions } from '../backends/vault/settings.js';
 import type { VaultStore } from '../backends/vault/store.js';
+import { expandHome } from '../base/accounts.js';
 import { UsageError } from '../base/errors.js';
+import { flagOf } from '../base/option.js';
 import type { Target } from '../render/renderer.js';
 import { Rendering } from '../render/rendering.js';
 import { loadTargets } from '../render/targets.js';
 import type { KvStore } from '../store/store.js';
-import { expandHome } from './accounts.js';
-import { flagOf } from './option.js';
 import { usingBackend, type Runtime } from './runtime.js';
-import { CONSUL_OPTIONS, STORE_OPTIONS, VAULT_OPTIONS } from './store-options.js';
+import { storeGroups } from './store-options.js';
 
 type StoreName = 'consul' | 'vault';
 
@@ -41,9 +43,9 @@ function refuseIdleOptions(
       `with --template and no --prefix only rendered files show, so ${sources[unshown]} has no effect.`,
     );
   const used = usedBy(targets);
-  const ignored = Object.keys({ ...STORE_OPTIONS, ...CONSUL_OPTIONS, ...VAULT_OPTIONS }).find(
-    (name) => name in sources && !FOR_BOTH_STORES.includes(name),
-  );
+  const ignored = Object.values(storeGroups('key'))
+    .flatMap(Object.keys)
+    .find((name) => name in sources && !FOR_BOTH_STORES.includes(name));
   if (ignored && used.length > 0 && !used.some((name) => name === backend)) {
     const slip = `--${flagOf(ignored)} applies to --backend ${backend}, which no template reads.`;
     if (!('backend' in sources)) throw new UsageError(`${slip} Add --backend ${used[0]}.`);
@@ -63,7 +65,7 @@ async function describeTemplates(targets: readonly Target[], runtime: Runtime): 
 function usingTemplates<T>(targets: readonly Target[], runtime: Runtime, use: Use<T>): Promise<T> {
   const { backend, prefix, timeout, cacheTtl, log } = runtime;
   const others = new Map<string, Promise<KvStore>>();
-  const open = (name: StoreName, more: Partial<BackendOptions> = {}): Promise<KvStore> => {
+  const open = (name: StoreName, more: ConsulOptions = {}): Promise<KvStore> => {
     const id = JSON.stringify([name, more]);
     const store = others.get(id) ?? BACKENDS[name].open({ ...optionsFor(name, runtime), ...more });
     others.set(id, store);
@@ -98,7 +100,7 @@ function usedBy(targets: readonly Target[]): StoreName[] {
 }
 
 /** Flags apply to `--backend`. The other store is set up by its own variables. */
-function optionsFor(name: StoreName, runtime: Runtime): BackendOptions {
+function optionsFor(name: StoreName, runtime: Runtime): ConsulOptions & VaultOptions {
   const { backend, log, counters, timeout, expiries, once } = runtime;
   return name === backend
     ? runtime

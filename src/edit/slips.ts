@@ -11,8 +11,13 @@ import { hasChildren, type Call, type KvStore } from '../store/store.js';
 
 /** What the person has set that hints at a store, when `--backend` is not given. */
 export interface Leaning {
-  /** The name of one of Vault's or OpenBao's variables. */
-  vaultVariable: string;
+  /** The store, as `--backend` and as messages call it. */
+  backend: string;
+  title: string;
+  /** The name of one of its variables. */
+  variable: string;
+  /** Top directories that are far more likely its own than Consul's. */
+  typicalPaths?: RegExp;
   /** An address or one of Consul's variables is set too. */
   knowsConsul: boolean;
 }
@@ -28,15 +33,6 @@ export interface Target {
   holdsFields: boolean;
   timeout: number;
   log: Log;
-}
-
-export function leaningOf(env: NodeJS.ProcessEnv, hasAddress: boolean): Leaning | undefined {
-  const set = Object.keys(env).filter((name) => env[name]?.trim());
-  const vaultVariable = set
-    .sort()
-    .find((name) => /^(VAULT|BAO)_((AGENT_|PROXY_)?ADDR|TOKEN|NAMESPACE|CACERT)$/.test(name));
-  const knowsConsul = hasAddress || set.some((name) => name.startsWith('CONSUL_HTTP_'));
-  return vaultVariable === undefined ? undefined : { vaultVariable, knowsConsul };
 }
 
 /** Runs `edit`, which calls its argument before it creates the key. A failure to open the key gets its likely cause. */
@@ -70,7 +66,7 @@ export async function guardAgainstSlips<T>(
       throw new KvfsError(`${error.message} ${spellingHint(meant)}`);
     if (leaning?.knowsConsul === false && error instanceof StoreError)
       throw new KvfsError(
-        `${error.message.replace(/\.$/, '')}. ${leaning.vaultVariable} is set: for Vault, add --backend vault.`,
+        `${error.message.replace(/\.$/, '')}. ${leaning.variable} is set: for ${leaning.title}, add --backend ${leaning.backend}.`,
       );
     throw error;
   }
@@ -81,18 +77,18 @@ async function exists(store: KvStore, path: string, call: Call): Promise<boolean
   return entry !== undefined && !(entry instanceof DeniedError);
 }
 
-/** A secret for Vault would lie in Consul in the clear. Its engine's name is then a directory that Consul lacks. */
+/** A secret for another store would lie in Consul in the clear. Its path then starts with a directory that Consul lacks. */
 async function assertMeantForConsul(
   consul: KvStore,
   path: string,
-  { vaultVariable, knowsConsul }: Leaning,
+  { backend, variable, typicalPaths, knowsConsul }: Leaning,
   call: Call,
 ): Promise<void> {
   const top = path.slice(0, path.indexOf('/') + 1);
-  const isDoubtful = knowsConsul ? /^(secrets?|kv(-?v[12])?)\/$/.test(top) : top !== '';
+  const isDoubtful = knowsConsul ? typicalPaths?.test(top) : top !== '';
   if (!isDoubtful || (await orDenial(hasChildren(consul, top, call))) === true) return;
   throw new UsageError(
-    `${quote(path)} would be the first key in Consul's directory ${quote(top)}, stored unencrypted, and ${vaultVariable} is set. Add --backend vault, or --backend consul if you mean that.`,
+    `${quote(path)} would be the first key in Consul's directory ${quote(top)}, stored unencrypted, and ${variable} is set. Add --backend ${backend}, or --backend consul if you mean that.`,
   );
 }
 

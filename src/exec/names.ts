@@ -1,5 +1,6 @@
 import { UsageError } from '../base/errors.js';
 import { quote } from '../base/quote.js';
+import { PATHS } from '../store/naming.js';
 
 /** One `--env NAME=KEY`. */
 export interface KeyPick {
@@ -13,12 +14,18 @@ export function variableOf(key: string, envPrefix = ''): string {
 }
 
 /** A key is a whole path, except that the secrets of `--dynamic`, which lie in the directory `root`, go by their names. */
-export function parsePicks(specs: readonly string[], root: string, dynamic: readonly string[]): KeyPick[] {
+export function parsePicks(
+  specs: readonly string[],
+  root: string,
+  dynamic: readonly string[],
+  naming = PATHS,
+): KeyPick[] {
   const picks = new Map<string, KeyPick>();
   for (const spec of specs) {
-    const [, name, key] = /^([A-Za-z_][\w.-]*)=\/*([^/].*)$/s.exec(spec) ?? [];
+    const [, name, typed = ''] = /^([A-Za-z_][\w.-]*)=(.*)$/s.exec(spec) ?? [];
+    const key = naming.keyOf(typed, '');
     // Other programs take NAME=VALUE here, so what was given is not shown.
-    if (name === undefined || key === undefined)
+    if (name === undefined || key === '')
       throw new UsageError(
         '--env must be NAME=KEY, as in DB_HOST=app/db/host. To pass on a variable that is set, use --pass-env NAME.',
       );

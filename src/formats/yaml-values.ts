@@ -20,7 +20,7 @@ export function parseYaml(text: string): Json {
 
   function assertBare(node: unknown): void {
     if ((isScalar(node) || isMap(node) || isSeq(node)) && !node.tag && !node.anchor) return;
-    refuse('an anchor, an alias or a tag, which Vault cannot store,', node, QUOTE_IT);
+    refuse('an anchor, an alias or a tag, which the store cannot hold,', node, QUOTE_IT);
   }
 
   function toJson(node: unknown, depth: number): Json {

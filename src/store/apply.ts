@@ -16,8 +16,9 @@ export interface Change {
 
 type Outcome = (Entry | undefined)[];
 
-export function assertChangeable(entry: Entry | undefined): void {
-  if (entry?.lockedBy !== undefined) throw new LockedError(`the key is locked by session ${entry.lockedBy}`);
+export function assertChangeable(entry: Pick<Entry, 'lockedBy' | 'readOnly'> | undefined): void {
+  if (entry?.lockedBy !== undefined)
+    throw new LockedError(`the key is locked${entry.lockedBy && ` by session ${entry.lockedBy}`}`);
   if (entry?.readOnly) throw new ReadOnlyError('the value is read-only');
 }
 

@@ -64,6 +64,7 @@ export function withFilter(inner: KvStore, selection: Selection | undefined): Kv
     findMissing: findMissing && ((keys, call) => findMissing(keys.filter(has), narrowed(call))),
     watch: watch && ((dir, listener) => watch(dir, listener, selection)),
     normalize: inner.normalize?.bind(inner),
+    naming: inner.naming,
     close: inner.close?.bind(inner),
   };
 }

@@ -1,10 +1,10 @@
 import { InvalidKeyError } from './errors.js';
-import { prefixToDir } from './keys.js';
+import { namingOf } from './naming.js';
 import type { KvStore } from './store.js';
 
 /** Shows only the subtree below `prefix`. */
 export function withPrefix(inner: KvStore, prefix: string | undefined): KvStore {
-  const root = prefixToDir(prefix);
+  const root = namingOf(inner).rootOf(prefix);
   if (root === '') return inner;
 
   const rooted = <Rest extends unknown[], Result>(

@@ -1,3 +1,5 @@
+import type { Naming } from './naming.js';
+
 /** What a caller allows one call to a store. */
 export interface Call {
   /** When to give up, on the clock of `performance.now()`. */
@@ -42,7 +44,7 @@ export interface Entry {
   readonly modifiedAt?: number;
   /** No cache may serve the entry after this time, in milliseconds since 1970. */
   readonly expiresAt?: number;
-  /** Who holds the key's lock. kvfs refuses to change a locked key. */
+  /** The session that holds the key's lock, or `''` if the store does not say. kvfs refuses to change a locked key. */
   readonly lockedBy?: string;
   readonly readOnly?: boolean;
   /** Shown as extended attributes under `user.kvfs.`. */
@@ -143,6 +145,8 @@ export interface KvStore {
   originalOf?(key: string): string;
   /** The key or directory that is probably meant, if `path` is spelled as in the store's policies or HTTP API. */
   respell?(path: string, call: Call): Promise<string | undefined>;
+  /** How it reads `--prefix`, if slashes at the ends mean something. */
+  readonly naming?: Naming;
   close?(): Promise<void>;
 }
 

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { ALL_BACKENDS } from '../../src/backends/registry.ts';
+import { flagOf } from '../../src/base/option.ts';
 import { COMMANDS, optionsOf, usageOf } from '../../src/cli/commands.ts';
-import { flagOf } from '../../src/cli/option.ts';
 import { parseCommandLine } from '../../src/cli/parse.ts';
-import { STORE_VARIABLES } from '../../src/cli/variables.ts';
 import { ROOT, sh } from '../support/processes.js';
 
 const FILE = join(ROOT, 'docs/options.md');
@@ -37,14 +37,17 @@ function reference() {
     `\`kvfs ${usageOf(command)}\``,
     alias ? `${describe}. Also \`${alias}\`` : describe,
   ]);
-  const variables = STORE_VARIABLES.map(([setting, ...stores]) => [
-    setting,
-    ...stores.map((names) => names.map((name) => `\`${name}\``).join(', ')),
-  ]);
+  const variables = ALL_BACKENDS.flatMap(([, { title, variables = {} }]) =>
+    Object.entries(variables).map(([setting, names]) => [
+      title,
+      setting,
+      names.map((name) => `\`${name}\``).join(', '),
+    ]),
+  );
   return [
     `\n## Commands\n\n${table(['Command', 'Meaning'], usage)}`,
     ...sections,
-    `\n## Variables of the official CLIs\n\n${table(['Setting', 'Consul', 'Vault'], variables)}`,
+    `\n## Variables of the official CLIs\n\n${table(['Store', 'Setting', 'Variables'], variables)}`,
   ].join('');
 }
 
@@ -67,8 +70,11 @@ test.for(Object.keys(COMMANDS))('%s --help shows just the options that the refer
 });
 
 test('--help lists the variables that the backends read, and no others', async () => {
-  const read = await sh(`grep -rhoE "'(CONSUL|VAULT|BAO)_[A-Z_]+'" src/backends | tr -d "'"`, ROOT);
+  const read = await sh(
+    `grep --exclude=backend.ts -rhoE "'(CONSUL|VAULT|BAO|NOMAD)_[A-Z_]+'" src/backends | tr -d "'"`,
+    ROOT,
+  );
   const family = (names) => [...new Set(names.map((name) => name.replace(/^BAO_/, 'VAULT_')))].sort();
   const { print } = await parseCommandLine(['mount', '--help'], {});
-  expect(family(print.match(/\b(CONSUL|VAULT|BAO)_[A-Z_]+/g))).toEqual(family(read.trim().split('\n')));
+  expect(family(print.match(/\b(CONSUL|VAULT|BAO|NOMAD)_[A-Z_]+/g))).toEqual(family(read.trim().split('\n')));
 });

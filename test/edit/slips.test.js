@@ -1,9 +1,10 @@
 import { randomUUID } from 'node:crypto';
 import { describe, expect, inject, test } from 'vitest';
 import { silentLog } from '../../src/base/log.ts';
+import { leaningOf } from '../../src/cli/slips.ts';
 import { editKey } from '../../src/edit/edit.ts';
 import { byLine } from '../../src/edit/merge.ts';
-import { guardAgainstSlips, leaningOf } from '../../src/edit/slips.ts';
+import { guardAgainstSlips } from '../../src/edit/slips.ts';
 import { memoryLog, openStore as openConsul } from '../support/consul-store.js';
 import { consulClient } from '../support/consul.js';
 import { tempDir, tempFile, useConsul } from '../support/fixtures.js';

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
+import { ALL_BACKENDS } from '../../src/backends/registry.ts';
 import { credentialsIn } from '../../src/cli/credentials.ts';
 import { parseCommandLine } from '../../src/cli/parse.ts';
-import { STORE_VARIABLES } from '../../src/cli/variables.ts';
 import { composer } from '../../src/exec/environment.ts';
 import { readPicks } from '../../src/exec/picks.ts';
 import { silentLog } from '../../src/base/log.ts';
@@ -85,7 +85,7 @@ test('--env reads single keys with a token for them alone, and credentials stay 
 });
 
 test('every variable of the official CLIs that sounds like a credential is declared as one', () => {
-  const names = STORE_VARIABLES.flatMap(([, ...stores]) => stores.flat());
+  const names = ALL_BACKENDS.flatMap(([, { variables = {} }]) => Object.values(variables).flat());
   const secret = names.filter((name) => /TOKEN|KEY|PASSWORD|SECRET|JWT|AUTH|_ID/.test(name));
   expect(secret.length).toBeGreaterThan(10);
   expect(credentialsIn({})).toEqual(expect.arrayContaining(secret));

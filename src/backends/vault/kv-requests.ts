@@ -101,13 +101,3 @@ function errorFor(
     }
   }
 }
-
-/** Gives a failure that is about one name as a result, for callers that go on with the other names. */
-export async function orRefusal<T>(answer: Promise<T>): Promise<T | DeniedError | RejectedError> {
-  try {
-    return await answer;
-  } catch (error) {
-    if (error instanceof DeniedError || error instanceof RejectedError) return error;
-    throw error;
-  }
-}

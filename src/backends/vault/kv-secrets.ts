@@ -1,30 +1,29 @@
-import pLimit from 'p-limit';
 import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import { sameJson } from '../../formats/json.js';
 import { timeLeft } from '../../store/call.js';
 import { DeniedError, InvalidKeyError, orDenial, ReadOnlyError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
+import { inParallel, orRefusal, PARALLEL_READS } from '../records/reading.js';
+import type { Change, SecretListing, Secrets, Stored } from '../records/secrets.js';
 import { isAddressable } from './client.js';
 import type { Engines } from './engines.js';
-import { orRefusal, whileEngineChanges } from './kv-requests.js';
+import { whileEngineChanges } from './kv-requests.js';
 import { KvEngine, unlessImpossible, type KvContext, type Reading } from './kv.js';
 import { writeMoved } from './moved-metadata.js';
 import { assertNumbersSurvive } from './numbers.js';
 import { parseOrigin } from './origin.js';
 import { OwnWrites } from './own-writes.js';
 import { Pages } from './pages.js';
-import type { Change, SecretListing, Secrets, Stored } from './secrets.js';
 import type { Session } from './session.js';
 
-/** Reads at once for one listing. It leaves room under `--max-requests` for other callers. */
-const PARALLEL_READS = 16;
 /** A folder counts as live once this many of its secrets have proved deleted. */
 const MOST_CHECKS = 64;
 const OLD_VERSION = /^(.*[^/])@([1-9]\d{0,8})$/s;
 
 /** The secrets of all KV engines, under the paths that `vault kv get` takes. Deleted ones are left out. */
 export class KvSecrets implements Secrets {
+  readonly holds = 'json';
   readonly #context: KvContext;
   readonly #lazy: boolean;
   readonly #log: Log;
@@ -85,6 +84,11 @@ export class KvSecrets implements Secrets {
 
   checkWrite(path: string, call: Call): Promise<void> {
     return this.#inEngine(path, call, async (kv) => writable(kv, path).checkWrite(path, call));
+  }
+
+  /** `db` for `db@3`. */
+  originalOf(path: string): string {
+    return OLD_VERSION.exec(path)?.[1] ?? path;
   }
 
   async #list(kv: KvEngine, dir: string, call: Call): Promise<SecretListing> {
@@ -167,11 +171,6 @@ export class KvSecrets implements Secrets {
   }
 }
 
-/** `db` for `db@3`. */
-export function withoutVersion(path: string): string {
-  return OLD_VERSION.exec(path)?.[1] ?? path;
-}
-
 /** Nothing is fetched of such a secret or folder, so it counts as live. */
 function isExcluded(path: string, { selection }: Call): boolean {
   return selection !== undefined && !(path.endsWith('/') ? selection.mayHaveBelow(path) : selection.has(path));
@@ -182,14 +181,4 @@ function writable(kv: KvEngine | undefined, path: string): KvEngine {
   throw new InvalidKeyError(
     `${quote(path)} is not the path of a secret in a KV engine that the token may use. A path starts with its engine, as in secret/app/db`,
   );
-}
-
-/** Stops starting new work at the first failure. */
-export async function inParallel<T, R>(items: Iterable<T>, work: (item: T) => Promise<R>): Promise<R[]> {
-  const limit = pLimit(PARALLEL_READS);
-  try {
-    return await limit.map(items, work);
-  } finally {
-    limit.clearQueue();
-  }
 }

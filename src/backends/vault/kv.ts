@@ -12,13 +12,13 @@ import {
 import { nameIn } from '../../store/keys.js';
 import { retry } from '../../store/retry.js';
 import type { Call } from '../../store/store.js';
+import { versionOfContent, type Stored } from '../records/secrets.js';
 import type { Engine, Engines } from './engines.js';
 import { askEngine, ImpossibleName, type KvRequest } from './kv-requests.js';
 import { originOf } from './origin.js';
 import type { Mark, OwnWrites } from './own-writes.js';
 import type { Pages } from './pages.js';
 import { dig, digNumber, digText, digTexts, object, type VaultReply } from './reply.js';
-import { versionOfContent, type Stored } from './secrets.js';
 import type { Session } from './session.js';
 
 /** What a read found. A deleted secret has no data, but its mark still has the version that a write must name. */

@@ -3,11 +3,11 @@ import { sameJson } from '../../formats/json.js';
 import { JsonNumber, type Json, type Secret } from '../../formats/secret.js';
 import { UncertainError } from '../../store/errors.js';
 import type { Call } from '../../store/store.js';
-import { orRefusal } from './kv-requests.js';
+import { orRefusal } from '../records/reading.js';
+import type { Stored } from '../records/secrets.js';
 import type { KvEngine, Reading } from './kv.js';
 import type { Origin } from './origin.js';
 import { dig } from './reply.js';
-import type { Stored } from './secrets.js';
 
 export interface Move {
   readonly source: Origin & { readonly kv: KvEngine | undefined };

@@ -1,17 +1,16 @@
 import { UsageError } from '../../base/errors.js';
 import type { Expiries } from '../../base/expiries.js';
-import type { FormatName } from '../../formats/load.js';
 import { parseAddress, type Address } from '../http/address.js';
 import type { ConnectionOptions } from '../http/client.js';
 import { systemCaPaths } from '../http/system-cas.js';
 import type { TlsSettings } from '../http/tls.js';
 import { byDefault, fromFlag, switchedOn, trimmed, type Found } from '../http/variables.js';
+import type { RecordOptions } from '../records/store.js';
 import { vaultVariables } from './variables.js';
 
 export type AuthMethod = 'token' | 'approle' | 'kubernetes' | 'jwt' | 'userpass' | 'ldap' | 'cert';
 
-export interface VaultOptions extends ConnectionOptions {
-  format?: FormatName | 'fields';
+export interface VaultOptions extends ConnectionOptions, RecordOptions {
   auth?: AuthMethod;
   /** Where the auth method is mounted, if not under its own name. */
   authPath?: string;
@@ -28,8 +27,6 @@ export interface VaultOptions extends ConnectionOptions {
   prompt?: (question: string) => Promise<string>;
   /** For a Vault that does not say where its engines are: the first path segment is an engine of this version. */
   kvVersion?: 1 | 2;
-  /** Never read a secret just to list it. */
-  lazySize?: boolean;
   /** Dynamic secrets, each as `NAME=PATH[?PARAMETERS]`. */
   dynamic?: readonly string[];
   /** The directory in which dynamic secrets appear. */

@@ -1,8 +1,8 @@
 import type { Log } from '../../base/log.js';
 import { DeniedError, orDenial, ReadOnlyError } from '../../store/errors.js';
 import { namesIn } from '../../store/keys.js';
+import type { Secrets } from '../records/secrets.js';
 import { SourceError, type DynamicSecret } from './dynamic-secret.js';
-import type { Secrets } from './secrets.js';
 
 /** Adds dynamic secrets to a tree, at the paths that the user gave them. A token for them alone is enough. */
 export function withDynamic(inner: Secrets, dynamic: ReadonlyMap<string, DynamicSecret>, log: Log): Secrets {
@@ -13,6 +13,8 @@ export function withDynamic(inner: Secrets, dynamic: ReadonlyMap<string, Dynamic
   let hasStarted = false;
 
   return {
+    holds: inner.holds,
+    originalOf: inner.originalOf?.bind(inner),
     read: async (path, call) =>
       isBelowOne(path) ? undefined : (dynamic.get(path)?.read(call) ?? inner.read(path, call)),
     async list(dir, call) {

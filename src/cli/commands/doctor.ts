@@ -1,12 +1,12 @@
 import { stackStore } from '../../api/stack.js';
 import { BACKENDS } from '../../backends/registry.js';
 import { describeError, UsageError } from '../../base/errors.js';
+import { flagOf } from '../../base/option.js';
 import { quote } from '../../base/quote.js';
 import { callWithin } from '../../store/call.js';
 import { DeniedError, orDenial, UnauthenticatedError } from '../../store/errors.js';
 import { hasChildren } from '../../store/store.js';
 import { optionsOf, type Invocation } from '../commands.js';
-import { flagOf } from '../option.js';
 import { print } from '../print.js';
 import { createRuntime, usingBackend, type Runtime } from '../runtime.js';
 import { tryMounting } from '../trial-mount.js';

@@ -1,5 +1,6 @@
 import { emptyError } from '../../api/emptiness.js';
 import { stackStore } from '../../api/stack.js';
+import { backendCalled } from '../../backends/registry.js';
 import { UsageError } from '../../base/errors.js';
 import { endingBy, type Ending } from '../../exec/child.js';
 import { checkEncoding } from '../../exec/encoding.js';
@@ -10,20 +11,20 @@ import { Source } from '../../exec/source.js';
 import { Supervisor } from '../../exec/supervisor.js';
 import { keepTrying } from '../../service/keep-trying.js';
 import { withGuard } from '../../store/guard.js';
-import { prefixToDir } from '../../store/keys.js';
+import { namingOf } from '../../store/naming.js';
 import type { KvStore } from '../../store/store.js';
 import type { Invocation } from '../commands.js';
 import { credentialsIn } from '../credentials.js';
 import { RESTART_GRACE } from '../exec-options.js';
 import type { Settings } from '../options.js';
-import { aborted, createRuntime, usingBackend, type Runtime } from '../runtime.js';
+import { aborted, createRuntime, rootOf, usingBackend, type Runtime } from '../runtime.js';
 
 export async function run(invocation: Invocation): Promise<number> {
   const { args } = invocation;
   // To a backend, `env` is the environment to take its settings from.
   const { env: specs = [], ...settings } = invocation.settings as Settings & { env?: string[] };
   const command = args.slice(args.indexOf('--') + 1);
-  const picks = parsePicks(specs, prefixToDir(settings.prefix), dynamicNames(settings));
+  const picks = parsePicks(specs, rootOf(settings), dynamicNames(settings), namingOf(backendCalled(settings.backend)));
   assertSensible(invocation, picks);
   const runtime = {
     ...createRuntime({ ...invocation, settings }),
@@ -83,7 +84,7 @@ function openSource(
   const stack = prefix || dynamic ? stackStore(prefix ? backend : onlyDynamic(backend, runtime), runtime) : undefined;
   const tree = stack && {
     store: stack.store,
-    root: prefixToDir(prefix),
+    root: rootOf(runtime),
     async onEmpty(): Promise<void> {
       const explanation = await stack.explainEmpty();
       if (failIfEmpty) throw emptyError(explanation);

@@ -1,5 +1,5 @@
+import { flagOf, type Option } from '../../base/option.js';
 import { COMMANDS, optionsOf, type Command } from '../commands.js';
-import { flagOf, type Option } from '../option.js';
 
 export interface CommandWords extends Pick<Command, 'describe' | 'takes'> {
   readonly name: string;

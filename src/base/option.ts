@@ -1,7 +1,7 @@
-import { closest, squash } from '../base/closest.js';
-import { UsageError } from '../base/errors.js';
-import { quote } from '../base/quote.js';
-import { parseBoolean, parseDuration, parseSize } from '../base/units.js';
+import { closest, squash } from './closest.js';
+import { UsageError } from './errors.js';
+import { quote } from './quote.js';
+import { parseBoolean, parseDuration, parseSize } from './units.js';
 import { expandHome, idOf } from './accounts.js';
 
 /** One flag. Its name is its key in kebab case, and its variable is that in capitals behind `KVFS_`. */
@@ -17,8 +17,6 @@ export interface Option<T> {
   readonly elsewhere?: readonly string[];
   /** Shells complete the value with file names. */
   readonly isPath?: boolean;
-  /** The flag is refused with other backends. */
-  readonly backends?: readonly string[];
 }
 
 export type Options = Record<string, Option<unknown>>;
@@ -26,7 +24,7 @@ export type Values<O extends Options> = {
   [Name in keyof O]?: O[Name] extends Option<infer T> ? (O[Name]['kind'] extends 'list' ? T[] : T) : never;
 };
 
-type Extras = Pick<Option<unknown>, 'alias' | 'backends' | 'elsewhere'>;
+type Extras = Pick<Option<unknown>, 'alias' | 'elsewhere'>;
 
 const MOST_IDS = 2 ** 32 - 2;
 
