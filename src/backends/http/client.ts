@@ -7,6 +7,7 @@ import { retry } from '../../store/retry.js';
 import type { Call, Meter } from '../../store/store.js';
 import { addressOf, repeatsApiPath, type Address } from './address.js';
 import { exchange, type Failure, type Message, type Reply } from './exchange.js';
+import type { Lines } from './lines.js';
 import { Pool } from './pool.js';
 import { parseProxy, unreadProxyVariable } from './proxy.js';
 import { createThrottle, type Throttle } from './throttle.js';
@@ -42,6 +43,8 @@ export interface Service {
   retries?: readonly number[];
   /** Reads a 5xx reply, or one with a status in `retries`. */
   explain: (reply: Reply, request: Request) => Explanation;
+  /** Carries out one attempt, for a server that is not always spoken to in HTTP/1.1. */
+  exchange?: typeof exchange;
 }
 
 export interface Explanation {
@@ -58,6 +61,13 @@ export interface Request extends Message {
   maxBytes?: number;
   /** Makes it a long poll: one attempt that may stay silent until the deadline, outside `maxRequests`. */
   longPoll?: AbortSignal;
+  /** Set by `stream`. */
+  lines?: Lines;
+}
+
+export interface Stream extends Lines {
+  /** Ends the stream. */
+  readonly signal: AbortSignal;
 }
 
 const DEFAULT_MAX_REQUESTS = 32;
@@ -144,6 +154,39 @@ export class HttpClient {
     return retry(attempt, { first: 20, longest: 1000, when }, call);
   }
 
+  /**
+   * Reads a reply line by line, in one attempt outside `maxRequests`. The deadline is for the start of the reply.
+   * Gives the reply once the server ends it: without a body if its status is 200, and else whole, as `send` does.
+   * What `onLine` throws ends the stream, and is thrown here. So is the reason of `signal`.
+   */
+  async stream(message: Message, stream: Stream, call: Call): Promise<Reply> {
+    const { signal, silence, longest } = stream;
+    signal.throwIfAborted();
+    const ending = new AbortController();
+    const cancel = (): void => ending.abort(signal.reason);
+    const onLine = (line: Buffer): void => {
+      try {
+        if (!ending.signal.aborted) stream.onLine(line);
+      } catch (error) {
+        ending.abort(error);
+      }
+    };
+    signal.addEventListener('abort', cancel);
+    const lines = { onLine, silence, longest };
+    return this.send({ ...message, repeatable: true, longPoll: ending.signal, lines }, call).finally(() => {
+      signal.removeEventListener('abort', cancel);
+      ending.signal.throwIfAborted();
+    });
+  }
+
+  /** Gives a function that turns to the next address, unless a failure has done so since. */
+  failover(): () => void {
+    const from = this.#current;
+    return () => {
+      if (this.#current === from) this.#current = (from + 1) % this.#service.addresses.length;
+    };
+  }
+
   close(): void {
     this.#pool.close();
   }
@@ -154,7 +197,7 @@ export class HttpClient {
   }
 
   #isAnswer(reply: Reply, request: Request): boolean {
-    if (reply.status === 429) return false;
+    if (reply.status === 429 && !this.#service.retries?.includes(429)) return false;
     if (reply.status < 500 && !this.#service.retries?.includes(reply.status)) return true;
     return this.#service.explain(reply, request).final === true;
   }
@@ -169,10 +212,11 @@ export class HttpClient {
         firstByte: total * share,
         maxBytes: request.maxBytes ?? LARGEST_REPLY,
         signal: request.longPoll,
+        lines: request.lines,
       };
       const startedAt = performance.now();
       if (this.#counters) this.#counters.requests++;
-      const outcome = await exchange(address, this.#pool.routeTo(address), message, limits);
+      const outcome = await (this.#service.exchange ?? exchange)(address, this.#pool.routeTo(address), message, limits);
       if (call.meter) count(call.meter, outcome);
       if (this.#log.debugging) {
         const result = 'status' in outcome ? outcome.status : outcome.cause;

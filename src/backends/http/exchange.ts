@@ -3,6 +3,7 @@ import { gunzip } from 'node:zlib';
 import { KiB } from '../../base/units.js';
 import type { Address } from './address.js';
 import { diagnose, PROXY_LOGIN, type Diagnosis } from './diagnose.js';
+import { readLines, type Ending, type Lines } from './lines.js';
 
 export interface Message {
   method: string;
@@ -33,6 +34,8 @@ export interface Limits {
   firstByte: number;
   maxBytes: number;
   signal?: AbortSignal;
+  /** Takes the body of a reply with status 200, which `total` and `maxBytes` then do not limit. */
+  lines?: Lines;
 }
 
 export interface Failure extends Diagnosis {
@@ -87,6 +90,14 @@ export function exchange(
     request.on('response', (response) => {
       if (forwarded && response.statusCode === 407) return fail('broken', PROXY_LOGIN);
       clearTimeout(timer);
+      const { statusCode: status = 0, headers } = response;
+      const { lines } = limits;
+      if (lines && status === 200) {
+        return readLines(response, lines, (ending) => {
+          if (ending === 'whole') finish({ status, headers, body: Buffer.alloc(0), sentLength: 0 });
+          else fail(...endingOf(ending, lines));
+        });
+      }
       timer = setTimeout(giveUp, Math.max(0, endsAt - performance.now()));
       const chunks: Buffer[] = [];
       let length = 0;
@@ -98,7 +109,6 @@ export function exchange(
       response.on('error', () => fail('broken', { cause: 'its reply was cut short' }));
       response.on('end', () => {
         const body = chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
-        const { statusCode: status = 0, headers } = response;
         const reply = { status, headers, body, sentLength: length };
         if (headers['content-encoding'] !== 'gzip' || length === 0) return finish(reply);
         gunzip(body, { maxOutputLength: limits.maxBytes, chunkSize: 128 * KiB }, (error, plain) => {
@@ -110,4 +120,10 @@ export function exchange(
     });
     request.end(message.body);
   });
+}
+
+export function endingOf(ending: Exclude<Ending, 'whole'>, { longest }: Lines): [Failure['kind'], Diagnosis] {
+  if (ending === 'silent') return ['silent', { cause: 'its reply has fallen silent' }];
+  if (ending === 'cut') return ['broken', { cause: 'its reply was cut short' }];
+  return ['oversize', { cause: `a line of its reply is over ${longest} bytes` }];
 }
