@@ -10,8 +10,9 @@ const call = () => callWithin(20_000);
 /**
  * What every store must do. `open` gives an empty one, and `bytesOf` a value that the store gives back unchanged.
  * `abilities` names its optional methods. `atomic: false` is for a store that can only compare before it writes.
+ * `flags` gives flags that the store takes.
  */
-export function storeContract(open, { bytesOf = Buffer.from, abilities = [], atomic = true } = {}) {
+export function storeContract(open, { bytesOf = Buffer.from, abilities = [], atomic = true, flags = () => '42' } = {}) {
   const create = (store, key, text) => store.put(key, { value: bytesOf(text), expected: undefined }, call());
   const namesIn = async (store, dir) => (await store.list(dir, call())).names.toSorted();
   const ability = (name) => (abilities.includes(name) ? test : () => {});
@@ -98,14 +99,14 @@ export function storeContract(open, { bytesOf = Buffer.from, abilities = [], ato
     const store = await open();
     const [a, b] = [await create(store, 'a', 'a'), await create(store, 'b', 'b')];
     const move = (expected) => [
-      { key: 'c', value: a.value, expected: undefined, flags: '42' },
+      { key: 'c', value: a.value, expected: undefined, flags: flags() },
       { key: 'a', expected },
     ];
     await expect(store.transact(move(b.version), call())).rejects.toThrow(ConflictError);
     expect(await namesIn(store, '')).toEqual(['a', 'b']);
     const [written] = await store.transact(move(a.version), call());
     expect(await namesIn(store, '')).toEqual(['b', 'c']);
-    expect(await store.get('c', call())).toMatchObject({ value: a.value, version: written.version, flags: '42' });
+    expect(await store.get('c', call())).toMatchObject({ value: a.value, version: written.version, flags: flags() });
   });
 
   ability('watch')('a watch reports a change at any depth', async ({ onTestFinished }) => {

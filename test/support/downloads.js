@@ -26,8 +26,8 @@ export async function debianMirror() {
   return mirror;
 }
 
-/** Unpacks a program of Debian 11, from this machine's own mirror. The system's apt state is left alone. */
-export async function fromDebian(name) {
+/** Unpacks a program of Debian, by default 11, from this machine's own mirror. The system's apt state is left alone. */
+export async function fromDebian(name, { pack = name, suite = 'bullseye' } = {}) {
   const target = join(CACHE, name);
   if (existsSync(target)) return target;
   const work = join(CACHE, `${name}-apt`);
@@ -35,7 +35,7 @@ export async function fromDebian(name) {
   const mirror = await debianMirror();
   writeFileSync(
     join(work, 'sources.list'),
-    `deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} bullseye main\n`,
+    `deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} ${suite} main\n`,
   );
   await sh(
     `apt() {
@@ -44,7 +44,7 @@ export async function fromDebian(name) {
      }
      apt update; apt download "$NAME"; dpkg-deb -x "$NAME"_*.deb .`,
     work,
-    { NAME: name },
+    { NAME: pack },
   );
   renameSync(join(work, 'usr/bin', name), target);
   rmSync(work, { recursive: true });

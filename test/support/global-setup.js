@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { makeCertificates } from './certificates.js';
 import { ACLS, startConsul } from './consul.js';
 import { findConsul } from './downloads.js';
+import { findEtcd } from './etcd.js';
 import { makeTempDir, removeTempDir } from './kvfs.js';
 import { output } from './processes.js';
 import { describeVault } from './vault/server.js';
@@ -11,7 +12,8 @@ import { describeVault } from './vault/server.js';
 export default async function setup({ provide }) {
   if (!existsSync('/dev/fuse')) throw new Error('the tests need /dev/fuse');
   const consul = (await output(await findConsul(), ['version'])).split('\n')[0];
-  console.log(`Node ${process.version}; ${consul}; Vault: ${await describeVault()}`);
+  const etcd = (await output((await findEtcd()).etcd, ['--version'])).split('\n')[0];
+  console.log(`Node ${process.version}; ${consul}; ${etcd}; Vault: ${await describeVault()}`);
 
   const dir = makeTempDir();
   const certificates = await makeCertificates(dir);

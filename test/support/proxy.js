@@ -8,9 +8,10 @@ export const FAULTS = ['reset', 'stall', '429', '500', 'lost reply', 'stalled re
 
 /**
  * A proxy on loopback that notes requests. `fault(request)` may name one of FAULTS, give a `{ status, json }` to
- * answer with, or give a promise to hold the request back. `delay` is added to each round trip, in ms.
+ * answer with, or give a promise to hold the request back. `delay` is added to each round trip, in ms. The reply to
+ * a request that `streams` picks is passed on piece by piece.
  */
-export async function startProxy(target, { delay = 0 } = {}) {
+export async function startProxy(target, { delay = 0, streams = () => false } = {}) {
   const agent = new Agent({ keepAlive: true });
   const server = createServer((incoming, outgoing) => relay(incoming, outgoing).catch(() => outgoing.destroy()));
   server.keepAliveTimeout = 0;
@@ -42,6 +43,7 @@ export async function startProxy(target, { delay = 0 } = {}) {
       outgoing.on('close', () => outgoing.writableEnded || upstream.destroy());
       upstream.end(request.body);
     });
+    if (streams(request)) return relayStream(reply, outgoing, fault);
     const body = await buffer(reply);
     request.reply = { status: reply.statusCode, headers: reply.headers, body };
     await proxy.beforeReply(request);
@@ -53,6 +55,17 @@ export async function startProxy(target, { delay = 0 } = {}) {
     outgoing.writeHead(reply.statusCode, { ...reply.headers, 'content-length': body.length + (isCut ? 1 : 0) });
     if (!isCut) outgoing.end(body);
     else outgoing.write(body.subarray(0, body.length / 2), () => outgoing.destroy());
+  }
+
+  async function relayStream(reply, outgoing, fault) {
+    if (fault === 'stalled reply') return;
+    outgoing.writeHead(reply.statusCode, reply.headers);
+    let isSilenced = false;
+    for await (const piece of reply) {
+      if (fault) return outgoing.destroy();
+      if (!(isSilenced ||= proxy.silent)) outgoing.write(piece);
+    }
+    if (!isSilenced && !proxy.silent) outgoing.end();
   }
 
   server.on('close', () => agent.destroy());
