@@ -9,16 +9,17 @@ const named = (count, make) => new Map(Array.from({ length: count }, (_, n) => [
 const file = (text = 'value') => ({ key: '', version: '', value: Buffer.from(text) });
 
 async function measure(parent, folders, files) {
-  const options = { permissions: { perm: 0o600 }, source: 'bench', log: silentLog, locked: async () => {} };
+  const options = { permissions: { perm: 0o600 }, log: silentLog, locked: async () => {} };
   const synced = new SyncDirectory(directory(parent), options);
   await synced.open();
   const root = { files: new Map(), folders: named(folders, () => ({ files: named(files, file), folders: new Map() })) };
-  const first = await timed(() => synced.publish(root, Date.now()));
+  const publish = (tree) => timed(() => synced.publish(tree, { source: 'bench', confirmedAt: Date.now() }));
+  const first = await publish(root);
   const samples = [];
   for (let n = 0; n < 7; n++) {
     const changed = { files: new Map(root.folders.get('0').files).set('0', file(`${n}`)), folders: new Map() };
     const next = { ...root, folders: new Map(root.folders).set('0', changed) };
-    samples.push(await timed(() => synced.publish(next, Date.now())));
+    samples.push(await publish(next));
     // The replaced set is gone by the next change.
     await sleep(1300);
   }

@@ -25,10 +25,11 @@ function treeAt(path) {
 async function open(dir, perm = 0o600) {
   const logged = [];
   const log = createLog({ format: 'text', write: (line) => logged.push(line) });
-  const directory = new SyncDirectory(dir, { permissions: { perm }, source: 'test', log, locked: async () => {} });
+  const directory = new SyncDirectory(dir, { permissions: { perm }, log, locked: async () => {} });
   await directory.open();
   onTestFinished(() => directory.close());
-  return { directory, logged, publish: (tree) => directory.publish(folderOf(tree), Date.now()) };
+  const publish = (tree) => directory.publish(folderOf(tree), { source: 'test', confirmedAt: Date.now() });
+  return { directory, logged, publish };
 }
 
 test('a directory in format version 1 is taken over whole, with what crashes left in it', async () => {
