@@ -51,7 +51,7 @@ test(
     });
     expect(linked).toEqual(expect.arrayContaining(['package/docs/kvfs@.service', 'package/docs/kvfs-sync@.service']));
     // Links to code are for those who have a clone.
-    expect(linked.filter((file) => !files.includes(file) && !/\.(ts|test\.js|config\.js)$/.test(file))).toEqual([]);
+    expect(linked.filter((file) => !files.includes(file) && !/^package\/(src\/|test\/|eslint)/.test(file))).toEqual([]);
     await expectToMount(join(prefix, 'bin/kvfs'));
 
     const example = join(prefix, 'lib/example.mjs');

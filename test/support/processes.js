@@ -14,6 +14,8 @@ const ENV = {
   ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !PERSONAL.test(name))),
   // Not even root can create this.
   HOME: '/proc/no-home',
+  // Node would parse this file at every start.
+  NODE_EXTRA_CA_CERTS: undefined,
   LC_ALL: 'C.UTF-8',
   KVFS_DRIVER: process.env.TEST_DRIVER,
 };

@@ -1,10 +1,10 @@
 import { cpSync, existsSync, mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { DOCKERFILE, ENTRYPOINT } from '../docker/manifests.js';
 import { mount, tempDir, useConsul } from '../support/fixtures.js';
 import { NPM_ENV } from '../support/npm.js';
 import { ROOT, sh } from '../support/processes.js';
-import { DOCKERFILE, ENTRYPOINT } from './manifests.js';
 
 /** Follows the Dockerfile with a directory for each stage. This machine's packages stand in for the base image's. */
 async function build() {
