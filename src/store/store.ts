@@ -120,7 +120,7 @@ export interface KvStore {
 
   /** Throws unless the store answers and the credentials give access to `dir`. */
   check?(dir: string, call: Call): Promise<void>;
-  /** Throws what a write to `key` would throw for lack of permission, and changes nothing. */
+  /** Throws what a write to `key` would throw for lack of permission, or for its name or a lock, and changes nothing. */
   checkWrite?(key: string, call: Call): Promise<void>;
   /** Whether `list` would name anything, where that is cheaper to find out. */
   hasChildren?(dir: string, call: Call): Promise<boolean>;

@@ -1,7 +1,7 @@
 import { DeniedError, InvalidKeyError, isOutage, orDenial } from '../store/errors.js';
 import { dirOf } from '../store/keys.js';
 import { hasChildren, type Call, type Entry, type KvStore } from '../store/store.js';
-import { CONTROL_NAME, isPlainPath, nameOf, segmentOf, type Segment } from './names.js';
+import { isPlainPath, nameOf, segmentOf, type Segment } from './names.js';
 
 export type Readable = Pick<KvStore, 'get' | 'list' | 'hasChildren' | 'checkWrite'>;
 
@@ -74,6 +74,9 @@ export async function lookUp(
   return denial && { kind: 'opaque', denial };
 }
 
+/** Every store allows this name. One that it forbids would be missing, whatever the token may do. */
+const ANY_NAME = 'kvfs-asks-for-permission';
+
 /**
  * A rule that denies `key/` hides that directory from listings, and leaves `key` itself missing. A token for `key` alone
  * is denied `key/` too, but then also the names beside it.
@@ -84,7 +87,7 @@ async function denialBelow(store: Readable, key: string, call: Call): Promise<De
     return answer instanceof DeniedError ? answer : undefined;
   };
   const denial = await denialOf(`${key}/`);
-  return denial && !(await denialOf(dirOf(key) + CONTROL_NAME)) ? denial : undefined;
+  return denial && !(await denialOf(dirOf(key) + ANY_NAME)) ? denial : undefined;
 }
 
 /** A name that the token may write is meant as a file. Taken for a directory, it would fail a save with EISDIR. */

@@ -1,5 +1,5 @@
 import { constants } from 'node:fs';
-import { DeniedError, orDenial } from '../../store/errors.js';
+import { DeniedError, InvalidKeyError, LockedError, orDenial } from '../../store/errors.js';
 import { dirOf } from '../../store/keys.js';
 import type { Call, Entry, KvStore } from '../../store/store.js';
 import { Budget } from '../budget.js';
@@ -70,11 +70,15 @@ export class ScratchFiles {
   async checkWrite(key: string, scratch: Scratch, call: Call): Promise<void> {
     const { store, reads } = this.#parts;
     if (!store.checkWrite || !isBoundForStore(scratch)) return;
+    // A lock, or a name that the store forbids, says nothing about the name that the file will end up with.
+    const ask = async (name: string): Promise<void> =>
+      store.checkWrite?.(name, call).catch((error: unknown) => {
+        if (!(error instanceof LockedError || error instanceof InvalidKeyError)) throw error;
+      });
     for (const candidate of new Set([scratch.serves?.key, reads.latestIn(dirOf(key))])) {
-      if (candidate !== undefined && !((await orDenial(store.checkWrite(candidate, call))) instanceof DeniedError))
-        return;
+      if (candidate !== undefined && !((await orDenial(ask(candidate))) instanceof DeniedError)) return;
     }
-    await store.checkWrite(key, call);
+    await ask(key);
   }
 
   /** Makes room for one more, and gives its draft. Editors' old backups go first, since nobody removes them. */
