@@ -1,3 +1,4 @@
+import type { NomadOptions } from './backends/nomad/settings.js';
 import type { VaultOptions } from './backends/vault/settings.js';
 import type { KvStore } from './store/store.js';
 
@@ -8,11 +9,15 @@ export type { Log } from './base/log.js';
 export { createConsulStore } from './backends/consul/store.js';
 export type { ConsulOptions } from './backends/consul/settings.js';
 export { createMemoryStore } from './backends/memory/store.js';
-export type { VaultOptions };
+export type { NomadOptions, VaultOptions };
 
 /** Vault's client is large, so it is loaded on first use. */
 export async function createVaultStore(options?: VaultOptions): Promise<KvStore> {
   return (await import('./backends/vault/store.js')).createVaultStore(options);
+}
+
+export async function createNomadStore(options?: NomadOptions): Promise<KvStore> {
+  return (await import('./backends/nomad/store.js')).createNomadStore(options);
 }
 
 export type { Call, Entry, KvStore, Listing, Scan, Step, WatchEvent, Write } from './store/store.js';

@@ -1,11 +1,13 @@
 import type { Backend } from './backend.js';
 import { consul } from './consul/backend.js';
 import { memory } from './memory/backend.js';
+import { nomad } from './nomad/backend.js';
 import { vault } from './vault/backend.js';
 
 export const BACKENDS = {
   consul,
   vault,
+  nomad,
   memory,
 } satisfies Record<string, Backend>;
 

@@ -6,13 +6,15 @@ import { hasChildren } from '../../src/store/store.ts';
 import { update } from '../../src/store/update.ts';
 
 const call = () => callWithin(20_000);
+const URL_NAMES = ['50%off', 'a#b', 'q?x', 'q', 'a b', 'a+b', 'a%20b', `"'`, 'a&b=c', 'é漢🙂', '$(x)', '__proto__'];
 
 /**
  * What every store must do. `open` gives an empty one, and `bytesOf` a value that the store gives back unchanged.
  * `abilities` names its optional methods. `atomic: false` is for a store that can only compare before it writes.
- * `flags` gives flags that the store takes.
+ * `flags` gives flags that the store takes. `names` are the oddest that it allows, if it has rules for them.
  */
-export function storeContract(open, { bytesOf = Buffer.from, abilities = [], atomic = true, flags = () => '42' } = {}) {
+export function storeContract(open, options = {}) {
+  const { bytesOf = Buffer.from, abilities = [], atomic = true, flags = () => '42', names = URL_NAMES } = options;
   const create = (store, key, text) => store.put(key, { value: bytesOf(text), expected: undefined }, call());
   const namesIn = async (store, dir) => (await store.list(dir, call())).names.toSorted();
   const ability = (name) => (abilities.includes(name) ? test : () => {});
@@ -69,7 +71,6 @@ export function storeContract(open, { bytesOf = Buffer.from, abilities = [], ato
 
   test('names are text, whatever they mean in a URL', async () => {
     const store = await open();
-    const names = ['50%off', 'a#b', 'q?x', 'q', 'a b', 'a+b', 'a%20b', `"'`, 'a&b=c', 'é漢🙂', '$(x)', '__proto__'];
     for (const name of names) await create(store, `${name}/${name}`, name);
     expect(await namesIn(store, '')).toEqual(names.map((name) => `${name}/`).sort());
     for (const name of names) {

@@ -7,9 +7,9 @@ import { serve } from './http.js';
 export const FAULTS = ['reset', 'stall', '429', '500', 'lost reply', 'stalled reply', 'late 500', 'cut body'];
 
 /**
- * A proxy on loopback that notes requests. `fault(request)` may name one of FAULTS, give a `{ status, json }` to
- * answer with, or give a promise to hold the request back. `delay` is added to each round trip, in ms. The reply to
- * a request that `streams` picks is passed on piece by piece.
+ * A proxy on loopback that notes requests. `fault(request)` may name one of FAULTS, give a `{ status, json }` or a
+ * `{ status, headers, body }` to answer with, or give a promise to hold the request back. `delay` is added to each
+ * round trip, in ms. The reply to a request that `streams` picks is passed on piece by piece.
  */
 export async function startProxy(target, { delay = 0, streams = () => false } = {}) {
   const agent = new Agent({ keepAlive: true });
@@ -36,6 +36,7 @@ export async function startProxy(target, { delay = 0, streams = () => false } = 
     if (fault === '429' || fault === '500') return refuse(Number(fault));
     if (fault?.json)
       return outgoing.writeHead(fault.status, { 'content-type': 'application/json' }).end(JSON.stringify(fault.json));
+    if (fault?.headers) return outgoing.writeHead(fault.status, fault.headers).end(fault.body);
     if (delay) await sleep(delay);
 
     const reply = await new Promise((resolve, reject) => {
