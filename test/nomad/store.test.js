@@ -55,6 +55,14 @@ test.for([
   expect((await nomad.request('PUT', `var/${encodeURI(path)}`, { Items })).status).toBe(result === 'none' ? 200 : 400);
 });
 
+test('YAML keeps a quoted number as text, and says to quote a bare one', async () => {
+  const tree = await nomad.tree();
+  const store = await tree.open({ format: 'yaml' });
+  const save = (text) => failure(store.put('db', { value: Buffer.from(text), expected: undefined }, call()));
+  expect(await save('port: 5432\n')).toMatch(/^invalid-value: .*in quotes/);
+  expect([await save('port: "5432"\n'), await tree.get('db')]).toEqual(['none', { port: '5432' }]);
+});
+
 test('a change between the read and the write is a conflict, and a deletion is not taken for a lock', async () => {
   const { tree, proxy, store } = await throughProxy(DB);
   const raced = async (rival, work) => {
