@@ -29,6 +29,7 @@ const OWNERS = {
   consul: 'src/backends/consul/client.ts',
   'node-vault': 'src/backends/vault/client.ts',
   'p-retry': 'src/store/retry.ts',
+  protobufjs: 'src/backends/etcd/api.ts',
   yargs: 'src/cli/parse.ts',
 };
 

@@ -1,3 +1,4 @@
+import type { EtcdOptions } from './backends/etcd/settings.js';
 import type { NomadOptions } from './backends/nomad/settings.js';
 import type { VaultOptions } from './backends/vault/settings.js';
 import type { KvStore } from './store/store.js';
@@ -9,11 +10,15 @@ export type { Log } from './base/log.js';
 export { createConsulStore } from './backends/consul/store.js';
 export type { ConsulOptions } from './backends/consul/settings.js';
 export { createMemoryStore } from './backends/memory/store.js';
-export type { NomadOptions, VaultOptions };
+export type { EtcdOptions, NomadOptions, VaultOptions };
 
 /** Vault's client is large, so it is loaded on first use. */
 export async function createVaultStore(options?: VaultOptions): Promise<KvStore> {
   return (await import('./backends/vault/store.js')).createVaultStore(options);
+}
+
+export async function createEtcdStore(options?: EtcdOptions): Promise<KvStore> {
+  return (await import('./backends/etcd/store.js')).createEtcdStore(options);
 }
 
 export async function createNomadStore(options?: NomadOptions): Promise<KvStore> {

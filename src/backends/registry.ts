@@ -1,5 +1,6 @@
 import type { Backend } from './backend.js';
 import { consul } from './consul/backend.js';
+import { etcd } from './etcd/backend.js';
 import { memory } from './memory/backend.js';
 import { nomad } from './nomad/backend.js';
 import { vault } from './vault/backend.js';
@@ -7,6 +8,7 @@ import { vault } from './vault/backend.js';
 export const BACKENDS = {
   consul,
   vault,
+  etcd,
   nomad,
   memory,
 } satisfies Record<string, Backend>;

@@ -9,6 +9,7 @@ const PARTS = [
   'local',
   'distant',
   'vault',
+  'etcd',
   'changes',
   'sidecar',
   'herd',

@@ -6,7 +6,7 @@ import { RejectedError, TimeoutError, TooLargeError, UnavailableError, Uncertain
 import { retry } from '../../store/retry.js';
 import type { Call, Meter } from '../../store/store.js';
 import { addressOf, repeatsApiPath, type Address } from './address.js';
-import { exchange, type Failure, type Message, type Reply } from './exchange.js';
+import { exchange, type Failure, type Limits, type Message, type Reply } from './exchange.js';
 import type { Lines } from './lines.js';
 import { Pool } from './pool.js';
 import { parseProxy, unreadProxyVariable } from './proxy.js';
@@ -43,8 +43,8 @@ export interface Service {
   retries?: readonly number[];
   /** Reads a 5xx reply, or one with a status in `retries`. */
   explain: (reply: Reply, request: Request) => Explanation;
-  /** Carries out one attempt, for a server that is not always spoken to in HTTP/1.1. */
-  exchange?: typeof exchange;
+  /** Carries out one attempt, for a server that is not spoken to in HTTP/1.1. */
+  exchange?: (address: Address, pool: Pool, message: Message, limits: Limits) => Promise<Reply | Failure>;
 }
 
 export interface Explanation {
@@ -216,7 +216,8 @@ export class HttpClient {
       };
       const startedAt = performance.now();
       if (this.#counters) this.#counters.requests++;
-      const outcome = await (this.#service.exchange ?? exchange)(address, this.#pool.routeTo(address), message, limits);
+      const outcome = await (this.#service.exchange?.(address, this.#pool, message, limits) ??
+        exchange(address, this.#pool.routeTo(address), message, limits));
       if (call.meter) count(call.meter, outcome);
       if (this.#log.debugging) {
         const result = 'status' in outcome ? outcome.status : outcome.cause;

@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { Agent, type AgentOptions } from 'node:http';
 import { Agent as TlsAgent } from 'node:https';
-import type { Socket } from 'node:net';
+import { connect, isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import type { Log } from '../../base/log.js';
@@ -39,6 +39,21 @@ export class Pool {
     // Proxies often allow CONNECT to port 443 only, so plain HTTP names the whole URL instead, as Go's client does.
     const headers = { ...proxyHeaders(this.#proxy), 'cache-control': 'no-cache, no-store' };
     return { agent: this.#plain, forwarded: { origin: `http://${authorityOf(address)}`, headers } };
+  }
+
+  /** Another object once a TLS file has changed. */
+  get tls(): Tls {
+    return this.#currentTls();
+  }
+
+  /** Starts a connection for another protocol than HTTP/1.1, which TLS asks for by name. It is the caller's to close. */
+  async dial({ host = '', port = 0, secure, socketPath }: Address, protocol: string): Promise<Socket> {
+    if (socketPath !== undefined) return connect(socketPath);
+    const { tls } = this;
+    const socket = this.#proxy && (await dialProxy(this.#proxy, { host, port }, tls, this.#closing.signal));
+    if (!secure) return socket ?? connect({ host, port });
+    const servername = isIP(host) ? undefined : host;
+    return connectTls({ host, port, servername, ...tls.forStore(), socket, ALPNProtocols: [protocol] });
   }
 
   close(): void {
