@@ -154,6 +154,13 @@ test('exec gives the items without the token, and fetches no excluded variable',
   expect(proxy.requests.filter(({ url }) => url.includes('admin'))).toEqual([]);
 });
 
+test('exec gives a task the items of the variable at the prefix, as docs/nomad.md shows', async () => {
+  const tree = await nomad.tree({ web: DB });
+  const env = { ...tree.env, NOMAD_TOKEN: (await tree.tokenFor({ web: 'read' })).token };
+  const args = ['--backend', 'nomad', '--prefix', `${tree.prefix}web`, '--', 'printenv', 'PASSWORD'];
+  expect(await kvfs(['exec', ...args], { env })).toEqual({ code: 0, stdout: 'old\n', stderr: '' });
+});
+
 test('doctor says where the settings come from, and shows no token', async () => {
   const tree = await nomad.tree({ db: DB });
   const { code, stdout } = await kvfs(['doctor', ...tree.args, '--region', 'global'], { env: tree.env });

@@ -17,6 +17,7 @@ const failure = (promise) =>
     ({ code, message }) => `${code}: ${message}`,
   );
 const DB = { db: { password: 'old' } };
+const oldNomad = async () => stopAtEnd(await startNomad(() => startStandIn({ isOld: true })));
 
 async function throughProxy(variables, options) {
   const [tree, proxy] = [await nomad.tree(variables), await proxyTo(nomad.address)];
@@ -135,23 +136,30 @@ test('a token that sees nothing is denied, and one that is unknown is told so', 
   expect((await store.list('', call())).names).toEqual(['app/']);
   expect((await store.list('app/none/', call())).names).toEqual([]);
   expect(await failure(store.list('other/', call()))).toMatch(/^denied: the token sees no variable below/);
+  expect(await failure(store.list(`${'long'.repeat(20)}/`, call()))).toMatch(/^denied/);
   expect(await failure(store.checkWrite('app/db', call()))).toMatch(/^denied: .*policy/);
   expect(await failure(anonymous.check('', call()))).toMatch(/^denied: .*Give a token/);
+  const shutOut = await tree.open(await tree.tokenFor({ '*': 'read', 'app/*': 'deny' }));
+  expect(await failure(shutOut.list('app/', call()))).toMatch(/^denied/);
   await revoke();
   for (const asked of [() => store.get('app/db', call()), () => store.list('', call())])
     expect(await failure(asked())).toMatch(/^unauthenticated/);
 });
 
-test("a token for one variable, as a task's is, shows its items", async () => {
+test("a token for one variable, as a task's is, shows its items, and that it is gone", async () => {
   const tree = await nomad.tree(DB);
   const store = await tree.open({ ...(await tree.tokenFor({ db: 'read' })), format: 'fields' });
   await store.check('db/', call());
   expect((await store.list('db/', call())).names).toEqual(['password']);
   expect((await store.track('db/', 'values')({}, call())).names).toEqual(['password']);
+  await nomad.api('DELETE', `var/${tree.prefix}db`);
+  await store.check('db/', call());
+  expect((await store.list('db/', call())).names).toEqual([]);
+  expect((await store.track('db/', 'values')({}, call())).names).toEqual([]);
 });
 
 test.for(['with', 'before'])('asking for permission to write changes nothing, on a Nomad %s locks', async (age) => {
-  const server = age === 'with' ? nomad : stopAtEnd(await startNomad(() => startStandIn({ hasLocks: false })));
+  const server = age === 'with' ? nomad : await oldNomad();
   await server.put('asked/db', DB.db);
   const before = await server.api('GET', 'vars?prefix=asked');
   const { token } = await server.createToken({ 'asked/*': 'read write', '*': 'read' });
@@ -159,6 +167,34 @@ test.for(['with', 'before'])('asking for permission to write changes nothing, on
   for (const key of ['asked/db', 'asked/new']) await store.checkWrite(key, call());
   expect(await failure(store.checkWrite('other', call()))).toMatch(/^denied/);
   expect(await server.api('GET', 'vars?prefix=asked')).toEqual(before);
+});
+
+test('asking for permission renews no lock, and writes nothing through a proxy that drops the query', async () => {
+  const { tree, proxy, store } = await throughProxy(DB);
+  await nomad.lock(`${tree.prefix}held`, DB.db, 'kvfs-asks-for-permission');
+  expect(await failure(store.checkWrite('held', call()))).toMatch(/^locked/);
+  proxy.fault = async ({ method, url, body }) => {
+    const reply = await nomad.request(method, url.slice('/v1/'.length).split('?')[0], JSON.parse(body));
+    return { status: reply.status, body: reply.body, headers: {} };
+  };
+  await store.checkWrite('db', call());
+  expect(await tree.get('db')).toEqual(DB.db);
+});
+
+test('what only an old Nomad refuses, with a 500, is refused with the reason', async () => {
+  const { address, token } = await oldNomad();
+  const store = await (await nomad.tree()).open({ address: [address], token, prefix: '' });
+  expect(await failure(create(store, 'db', { a: 'x'.repeat(16_384) }))).toMatch(/^too-large: .*16KiB/);
+  expect(await failure(create(store, 'nomad/sentinel', DB.db))).toMatch(/^invalid-key: .*only paths at/);
+});
+
+test.for([
+  ['rpc error: ACL token expired', /^unauthenticated/],
+  ['Server error authenticating request\n', /^unavailable: .*has the token expired/],
+])('an expired token that gives the 500 %j is named', async ([body, expected]) => {
+  const { proxy, store } = await throughProxy();
+  proxy.fault = ({ url }) => /cas=|vars/.test(url) && { status: 500, headers: {}, body };
+  expect(await failure(create(store, 'db', DB.db))).toMatch(expected);
 });
 
 test('the empty results of an agent that shuts down are neither an absence nor a success', async () => {
@@ -170,6 +206,8 @@ test('the empty results of an agent that shuts down are neither an absence nor a
   proxy.fault = ({ url }) => (url.startsWith('/v1/vars') ? hollow(200, '[]') : hollow(404, 'variable not found'));
   for (const asked of [() => store.get('db', call()), () => store.hasChildren('', call())])
     expect(await failure(asked())).toMatch(/^unavailable: .*shuts down/);
+  proxy.fault = () => ({ status: 200, body: 'null', headers: {} });
+  expect(await failure(store.checkWrite('db', call()))).toMatch(/^unavailable: .*shuts down/);
 });
 
 test('a write without a leader is known not to have landed, and one that Raft lost is not', async () => {
@@ -179,6 +217,7 @@ test('a write without a leader is known not to have landed, and one that Raft lo
     return failure(create(store, 'db', DB.db));
   };
   expect(await failing('rpc error: No cluster leader')).toMatch(/^unavailable/);
+  expect(await failing('rpc error: failed to get conn: connection refused')).toMatch(/^unavailable/);
   expect(await failing('rpc error: raft apply failed: leadership lost while committing log')).toMatch(/^uncertain/);
 });
 
@@ -218,6 +257,17 @@ test('the namespace, region and proxy password go with each request, and a wrong
 });
 
 test.for([
+  ['https://nomad.test/ui/variables/var/app/db@default', /^NOMAD_ADDR is a page.* to https:..nomad.test, .*--prefix/],
+  ['http://[::1]:4646/nomad/ui/variables/path/app', /a page.* to http:..\[::1\]:4646.nomad, /],
+  ['nomad.test:4646/ui/jobs/web@prod/variables', /a page.* to nomad.test:4646, .*--namespace/],
+  ['https://me:hunter2@nomad.test/ui/variables/var/db@default', /^(?!.*hunter2).*user name or password/],
+  ['https://me:hunter2/ui/jobs/x@nomad.test', /^(?!.*hunter2).*user name or password/],
+])('the address %s is refused for what it is', ([NOMAD_ADDR, message]) => {
+  expect(() => describeSettings({ env: { NOMAD_ADDR } })).toThrow(message);
+});
+
+test.for([
+  [{ NOMAD_ADDR: 'https://proxy.test/nomad/ui/variables' }, 'https://proxy.test/nomad, namespace "default"'],
   [{}, 'http://127.0.0.1:4646, namespace "default"'],
   [{ NOMAD_ADDR: 'nomad.test', NOMAD_CACERT: '/ca.pem' }, 'https://nomad.test:4646, namespace "default"'],
   [

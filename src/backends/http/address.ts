@@ -23,9 +23,12 @@ export interface AddressDefaults {
 }
 
 /** The web UI, as a browser's address bar shows it. */
-const UI = /^\/ui(\/.*)?$|\/ui$|\/ui\/(vault|[^/]+\/(kv|services|nodes))(\/.*)?$/;
+const UI = /^\/ui(\/.*)?$|\/ui(\/variables)?$|\/ui\/(vault|[^/]+\/(kv|services|nodes))(\/.*)?$/;
 /** A key or an endpoint. Leaving it out would show more than was meant, and keeping it an empty store. */
 const TOO_DEEP = /^\/v1\/(kv|secret|sys|auth|status|agent|catalog)(\/|$)|\/v1\/kv\/|\/ui\/.*\/(kv|secrets)\/./;
+/** Nomad's UI ends the name of a variable or a job in `@NAMESPACE`. No "@" may come before that path. */
+const NOMAD_PAGE =
+  /^((?:https?:\/\/)?(?:[\w.-]+|\[[\da-f:]+\])(?::\d+)?(?:\/[\w./-]*?)?)\/ui\/(?:variables\/(?:var|path)\/|jobs\/.*@)/i;
 
 /** Reads `host`, `host:port`, `http(s)://host[:port][/path]` or `unix:///path`. */
 export function parseAddress({ value, source }: Found, { secure, port, apiRoot }: AddressDefaults): Address {
@@ -34,6 +37,12 @@ export function parseAddress({ value, source }: Found, { secure, port, apiRoot }
   if (text.startsWith('unix://') && text.length > 'unix://'.length) {
     const socketPath = text.slice('unix://'.length);
     return { label: quote(text).slice(1, -1), secure: false, socketPath, basePath: '', source };
+  }
+  const agent = NOMAD_PAGE.exec(text)?.[1];
+  if (agent !== undefined) {
+    throw new UsageError(
+      `${source} is a page of Nomad's web UI. Set it to ${agent}, and choose what to show with --namespace and --prefix.`,
+    );
   }
   if (text.includes('@')) {
     throw new UsageError(

@@ -5,7 +5,7 @@ import { LISTING, type NomadClient, type NomadRequest } from './client.js';
 import { errorFor, notNomad } from './errors.js';
 import { readVariable } from './reader.js';
 import { isVariable, jsonOf, type Variable } from './replies.js';
-import { isPossible, PROBE } from './rules.js';
+import { isPossible, LONGEST_PATH, PROBE } from './rules.js';
 
 const PER_PAGE = 1000;
 
@@ -59,8 +59,17 @@ export async function listSubtree(client: NomadClient, dir: string, call: Call):
 
 /** A token without access gets an empty listing. A read is denied outright, and the right to read includes listing. */
 export async function assertMayList(client: NomadClient, dir: string, call: Call): Promise<void> {
-  const answer = await orDenial(readVariable(client, dir + PROBE, call));
-  if (!(answer instanceof DeniedError)) return;
+  async function denialOf(path: string): Promise<DeniedError | undefined> {
+    const answer = await orDenial(readVariable(client, path.slice(0, LONGEST_PATH), call));
+    return answer instanceof DeniedError ? answer : undefined;
+  }
+
+  const denial = await denialOf(dir + PROBE);
+  if (!denial) return;
+  // A token for just this variable, as a task's is, must learn that it is gone. One that may also read the names
+  // beside it has it from a glob, and was shut out of what is below on purpose.
+  const own = dir.slice(0, -1);
+  if (own !== '' && !(await denialOf(own)) && (await denialOf(own + PROBE))) return;
   const place = `${dir === '' ? '' : `below ${quote(dir)} `}in the namespace ${quote(client.namespace)}`;
-  throw new DeniedError(`the token sees no variable ${place}, and may not read there: ${answer.message}`);
+  throw new DeniedError(`the token sees no variable ${place}, and may not read there: ${denial.message}`);
 }

@@ -4,10 +4,10 @@ import { fieldText } from '../../formats/json.js';
 import type { Secret } from '../../formats/secret.js';
 import { InvalidKeyError, InvalidValueError, TooLargeError } from '../../store/errors.js';
 
-// What `Validate` and `ValidatePath` in Nomad's nomad/structs/variables.go allow.
+// What `Validate` and `ValidatePath` in Nomad's nomad/structs/variables.go allow. Older versions allow less.
 
-const LONGEST_PATH = 128;
-const LARGEST = 64 * KiB;
+export const LONGEST_PATH = 128;
+export const LARGEST = 64 * KiB;
 const CHARACTERS = /^[\w~/-]+$/;
 const BELOW_NOMAD = /^nomad\/((jobs|sentinel)(\/|$)|job-templates\/[^/]*$)/;
 

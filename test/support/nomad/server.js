@@ -27,10 +27,17 @@ async function startReal() {
     bind_addr: '127.0.0.1',
     ports: { http, rpc, serf },
     advertise: { http: '127.0.0.1', rpc: '127.0.0.1', serf: '127.0.0.1' },
+    // Only a client fingerprints its machine, which asks the metadata address of each cloud. So no `-dev` either.
+    client: { enabled: false },
     server: { enabled: true, bootstrap_expect: 1 },
     acl: { enabled: true },
-    // It must not look for the developer's own Consul, nor for updates.
-    consul: { auto_advertise: false, server_auto_join: false, client_auto_join: false },
+    // An agent calls Consul whatever else is turned off, and must not find the developer's own.
+    consul: {
+      address: `unix://${dir}/no-consul`,
+      auto_advertise: false,
+      server_auto_join: false,
+      client_auto_join: false,
+    },
     disable_update_check: true,
     limits: { http_max_conns_per_client: 0 },
   };
@@ -72,8 +79,8 @@ function nomadClient(address, token) {
   }
 
   /** Gives the lock's ID, and a function that releases it. */
-  async function lock(path, Items) {
-    const { Lock } = await api('PUT', `var/${path}?lock-acquire`, { Items, Lock: { TTL: '10m' } });
+  async function lock(path, Items, ID) {
+    const { Lock } = await api('PUT', `var/${path}?lock-acquire`, { Items, Lock: { TTL: '10m', ID } });
     return { id: Lock.ID, release: () => api('PUT', `var/${path}?lock-release`, { Lock: { ID: Lock.ID } }) };
   }
 

@@ -13,8 +13,8 @@ import { createVariables, faultIn } from './variables.js';
 const DENIED = { status: 403, error: 'Permission denied' };
 const bad = (error) => ({ status: 400, error });
 
-/** Without `hasLocks` it is one from before 1.7, which ignores the parameters for them. */
-export async function startStandIn({ hasLocks = true } = {}) {
+/** With `isOld` it is 1.4.2, which ignores the parameters for locks, allows less, and refuses a variable with a 500. */
+export async function startStandIn({ isOld = false } = {}) {
   const [acl, variables, namespaces] = [createAcl(), createVariables(), new Set(['default'])];
   const shown = (variable, rights) => (rights.isManagement ? variable : { ...variable, Lock: undefined });
 
@@ -66,7 +66,7 @@ export async function startStandIn({ hasLocks = true } = {}) {
   }
 
   function change({ method, query, rights }, asked) {
-    if (hasLocks && query.has('lock-renew')) return renew(asked, rights);
+    if (!isOld && query.has('lock-renew')) return renew(asked, rights);
     const cas = query.get('cas') ? Number(query.get('cas')) : undefined;
     const verb =
       method === 'DELETE' ? 'delete' : (['acquire', 'release'].find((one) => query.has(`lock-${one}`)) ?? 'set');
@@ -74,8 +74,10 @@ export async function startStandIn({ hasLocks = true } = {}) {
     if (items.some((item) => typeof item !== 'string'))
       return bad('json: cannot unmarshal into Go value of type string');
     if (verb === 'set' && items.length === 0) return bad('variable missing required Items object');
-    if (!rights.may(verb === 'delete' ? 'destroy' : 'write', asked.Namespace, asked.Path)) return DENIED;
-    if (verb !== 'delete' && faultIn(asked)) return bad(`RPC Error:: 400,${faultIn(asked)}`);
+    if (!rights.may(verb === 'delete' ? 'destroy' : 'write', asked.Namespace, asked.Path))
+      return { ...DENIED, index: 0 };
+    const fault = verb !== 'delete' && faultIn(asked, isOld);
+    if (fault) return { ...(isOld ? { status: 500, error: fault } : bad(`RPC Error:: 400,${fault}`)), index: 0 };
     const { conflict, variable } = variables[verb](asked, cas);
     // The status goes out before the type is set.
     if (conflict)

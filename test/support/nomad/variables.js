@@ -2,13 +2,16 @@ import { randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
 
 /** Why nomad/structs/variables.go (Validate, ValidatePath) refuses a variable, if it does. */
-export function faultIn({ Path, Items }) {
+export function faultIn({ Path, Items }, isOld) {
   const bytes = Buffer.byteLength(
     Object.entries(Items ?? {})
       .flat()
       .join(''),
   );
-  if (bytes > 65_536) return 'variables are limited to 64KiB in total size';
+  if (isOld && /^nomad\/(?!jobs(\/|$))/.test(Path))
+    return 'only paths at "nomad/jobs" or below are valid paths under the top-level "nomad" directory';
+  const kib = isOld ? 16 : 64;
+  if (bytes > kib * 1024) return `variables are limited to ${kib}KiB in total size`;
   if (!/^[a-zA-Z0-9_~/-]{1,128}$/.test(Path)) return `invalid path "${Path}"`;
   const [top, second, ...rest] = Path.split('/');
   const isOpen = ['jobs', 'sentinel'].includes(second) || (second === 'job-templates' && rest.length === 1);
@@ -64,7 +67,7 @@ export function createVariables() {
         .map((id) => all.get(id)),
     set: (asked, cas) => apply(asked, cas, () => asked),
     delete: (asked, cas) => apply(asked, cas),
-    acquire: (asked) => apply(asked, undefined, () => ({ ...asked, Lock: { ...asked.Lock, ID: randomUUID() } })),
+    acquire: (asked) => apply(asked, undefined, () => ({ ...asked, Lock: { ID: randomUUID(), ...asked.Lock } })),
     release: (asked) => apply(asked, undefined, (stored) => ({ ...stored, Lock: undefined })),
   };
 }
