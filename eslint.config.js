@@ -28,6 +28,7 @@ const OWNERS = {
   koffi: ['src/fuse/kernel/channel.ts', 'src/service/datagram.ts', 'src/exec/orphans.ts'],
   consul: 'src/backends/consul/client.ts',
   'node-vault': 'src/backends/vault/client.ts',
+  '@kubernetes': ['kubeconfig', 'kubeconfig-user', 'plugin'].map((name) => `src/backends/kubernetes/login/${name}.ts`),
   'p-retry': 'src/store/retry.ts',
   protobufjs: 'src/backends/etcd/api.ts',
   yargs: 'src/cli/parse.ts',

@@ -1,4 +1,5 @@
 import type { EtcdOptions } from './backends/etcd/settings.js';
+import type { KubernetesOptions } from './backends/kubernetes/settings.js';
 import type { NomadOptions } from './backends/nomad/settings.js';
 import type { VaultOptions } from './backends/vault/settings.js';
 import type { KvStore } from './store/store.js';
@@ -10,7 +11,7 @@ export type { Log } from './base/log.js';
 export { createConsulStore } from './backends/consul/store.js';
 export type { ConsulOptions } from './backends/consul/settings.js';
 export { createMemoryStore } from './backends/memory/store.js';
-export type { EtcdOptions, NomadOptions, VaultOptions };
+export type { EtcdOptions, KubernetesOptions, NomadOptions, VaultOptions };
 
 /** Vault's client is large, so it is loaded on first use. */
 export async function createVaultStore(options?: VaultOptions): Promise<KvStore> {
@@ -19,6 +20,10 @@ export async function createVaultStore(options?: VaultOptions): Promise<KvStore>
 
 export async function createEtcdStore(options?: EtcdOptions): Promise<KvStore> {
   return (await import('./backends/etcd/store.js')).createEtcdStore(options);
+}
+
+export async function createKubernetesStore(options?: KubernetesOptions): Promise<KvStore> {
+  return (await import('./backends/kubernetes/store.js')).createKubernetesStore(options);
 }
 
 export async function createNomadStore(options?: NomadOptions): Promise<KvStore> {

@@ -29,7 +29,13 @@ const FOR_TESTS = {
   zip: 'zip',
   zsh: 'zsh',
 };
-const FOR_SYSTEM_TESTS = { mmdebstrap: 'mmdebstrap', podman: 'podman', runc: 'runc', unshare: 'util-linux' };
+const FOR_SYSTEM_TESTS = {
+  go: 'golang-go',
+  mmdebstrap: 'mmdebstrap',
+  podman: 'podman',
+  runc: 'runc',
+  unshare: 'util-linux',
+};
 
 function run(program, ...args) {
   const env = { ...process.env, DEBIAN_FRONTEND: 'noninteractive' };
@@ -69,7 +75,7 @@ function installNodePackages() {
 
 installSystemPackages({
   ...FOR_MOUNTING,
-  ...(process.argv.includes('--tests') && FOR_TESTS),
+  ...(process.argv.some((arg) => arg === '--tests' || arg === '--system') && FOR_TESTS),
   ...(process.argv.includes('--system') && FOR_SYSTEM_TESTS),
 });
 installNodePackages();

@@ -1,6 +1,7 @@
 import type { Backend } from './backend.js';
 import { consul } from './consul/backend.js';
 import { etcd } from './etcd/backend.js';
+import { kubernetes } from './kubernetes/backend.js';
 import { memory } from './memory/backend.js';
 import { nomad } from './nomad/backend.js';
 import { vault } from './vault/backend.js';
@@ -9,6 +10,7 @@ export const BACKENDS = {
   consul,
   vault,
   etcd,
+  kubernetes,
   nomad,
   memory,
 } satisfies Record<string, Backend>;

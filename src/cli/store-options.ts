@@ -20,7 +20,14 @@ export const STORE_OPTIONS = {
     `The store. memory is embedded, and keeps nothing. Default: ${DEFAULT_BACKEND}`,
     Object.keys(BACKENDS) as BackendName[],
     {
-      synonyms: { openbao: 'vault', bao: 'vault', mem: 'memory', inmem: 'memory' },
+      synonyms: {
+        k8s: 'kubernetes',
+        kube: 'kubernetes',
+        openbao: 'vault',
+        bao: 'vault',
+        mem: 'memory',
+        inmem: 'memory',
+      },
       elsewhere: ['store', 'type', 'vault', 'consul'],
     },
   ),

@@ -10,6 +10,7 @@ const PARTS = [
   'distant',
   'vault',
   'etcd',
+  'kubernetes',
   'changes',
   'sidecar',
   'herd',

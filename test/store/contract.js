@@ -12,9 +12,11 @@ const URL_NAMES = ['50%off', 'a#b', 'q?x', 'q', 'a b', 'a+b', 'a%20b', `"'`, 'a&
  * What every store must do. `open` gives an empty one, and `bytesOf` a value that the store gives back unchanged.
  * `abilities` names its optional methods. `atomic: false` is for a store that can only compare before it writes.
  * `flags` gives flags that the store takes. `names` are the oddest that it allows, if it has rules for them.
+ * `isFlat`: every key is `DIRECTORY/NAME`. `keepsEmpty`: a directory stays after its last key.
  */
 export function storeContract(open, options = {}) {
   const { bytesOf = Buffer.from, abilities = [], atomic = true, flags = () => '42', names = URL_NAMES } = options;
+  const { isFlat = false, keepsEmpty = false } = options;
   const create = (store, key, text) => store.put(key, { value: bytesOf(text), expected: undefined }, call());
   const namesIn = async (store, dir) => (await store.list(dir, call())).names.toSorted();
   const ability = (name) => (abilities.includes(name) ? test : () => {});
@@ -53,7 +55,7 @@ export function storeContract(open, options = {}) {
     await store.delete('dir/key', version, call());
     await store.delete('dir/key', version, call());
     expect(await store.get('dir/key', call())).toBeUndefined();
-    expect(await namesIn(store, '')).toEqual([]);
+    expect(await namesIn(store, '')).toEqual(keepsEmpty ? ['dir/'] : []);
     const stale = { value: bytesOf('x'), expected: version };
     await expect(store.put('dir/key', stale, call())).rejects.toThrow(ConflictError);
     await create(store, 'dir/key', 'again');
@@ -62,10 +64,10 @@ export function storeContract(open, options = {}) {
 
   test('a listing has one level', async () => {
     const store = await open();
-    for (const key of ['a/x', 'a/b/y', 'a/b/c/z', 'apple/x']) await create(store, key, key);
+    for (const key of ['a/x', 'apple/x', ...(isFlat ? [] : ['a/b/y', 'a/b/c/z'])]) await create(store, key, key);
     expect(await namesIn(store, '')).toEqual(['a/', 'apple/']);
-    expect(await namesIn(store, 'a/')).toEqual(['b/', 'x']);
-    expect(await hasChildren(store, 'a/b/', call())).toBe(true);
+    expect(await namesIn(store, 'a/')).toEqual(isFlat ? ['x'] : ['b/', 'x']);
+    expect(await hasChildren(store, isFlat ? 'a/' : 'a/b/', call())).toBe(true);
     expect(await hasChildren(store, 'app/', call())).toBe(false);
   });
 
@@ -81,8 +83,9 @@ export function storeContract(open, options = {}) {
 
   test('an update below a prefix stays below it', async () => {
     const store = await open();
-    await update(withPrefix(store, 'app'), 'dir/key', { modify: () => bytesOf('x') }, call());
-    expect([await namesIn(store, ''), await namesIn(store, 'app/dir/')]).toEqual([['app/'], ['key']]);
+    const dir = isFlat ? '' : 'dir/';
+    await update(withPrefix(store, 'app'), `${dir}key`, { modify: () => bytesOf('x') }, call());
+    expect([await namesIn(store, ''), await namesIn(store, `app/${dir}`)]).toEqual([['app/'], ['key']]);
   });
 
   if (atomic) {
@@ -112,11 +115,12 @@ export function storeContract(open, options = {}) {
 
   ability('watch')('a watch reports a change at any depth', async ({ onTestFinished }) => {
     const store = await open();
-    const { version } = await create(store, 'a/b/c', 'x');
+    const key = isFlat ? 'a/b' : 'a/b/c';
+    const { version } = await create(store, key, 'x');
     let changes = 0;
     onTestFinished(store.watch('', ({ changed }) => changed && changes++));
     await expect.poll(() => changes).toBe(1);
-    await store.delete('a/b/c', version, call());
+    await store.delete(key, version, call());
     await expect.poll(() => changes).toBeGreaterThan(1);
   });
 

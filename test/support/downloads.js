@@ -26,26 +26,28 @@ export async function debianMirror() {
   return mirror;
 }
 
-/** Unpacks a program of Debian, by default 11, from this machine's own mirror. The system's apt state is left alone. */
-export async function fromDebian(name, { pack = name, suite = 'bullseye' } = {}) {
-  const target = join(CACHE, name);
-  if (existsSync(target)) return target;
-  const work = join(CACHE, `${name}-apt`);
+/** Runs `script` in `work`, where `apt` fetches from this machine's own mirror. The system's apt state is left alone. */
+export async function withApt(script, work, { suite, types = ['deb'], env }) {
   for (const dir of ['lists/partial', 'cache/archives/partial']) mkdirSync(join(work, dir), { recursive: true });
-  const mirror = await debianMirror();
-  writeFileSync(
-    join(work, 'sources.list'),
-    `deb [signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${mirror} ${suite} main\n`,
-  );
+  const source = `[signed-by=/usr/share/keyrings/debian-archive-keyring.gpg] ${await debianMirror()} ${suite} main`;
+  writeFileSync(join(work, 'sources.list'), types.map((type) => `${type} ${source}\n`).join(''));
   await sh(
     `apt() {
        apt-get -qq -o Dir::Etc::sourcelist="$PWD/sources.list" -o Dir::Etc::sourceparts=/dev/null \\
          -o Dir::State::lists="$PWD/lists" -o Dir::Cache="$PWD/cache" -o Acquire::Retries=3 "$@"
      }
-     apt update; apt download "$NAME"; dpkg-deb -x "$NAME"_*.deb .`,
+     apt update; ${script}`,
     work,
-    { NAME: pack },
+    env,
   );
+}
+
+/** Unpacks a program of Debian, by default 11. */
+export async function fromDebian(name, { pack = name, suite = 'bullseye' } = {}) {
+  const target = join(CACHE, name);
+  if (existsSync(target)) return target;
+  const work = join(CACHE, `${name}-apt`);
+  await withApt('apt download "$NAME"; dpkg-deb -x "$NAME"_*.deb .', work, { suite, env: { NAME: pack } });
   renameSync(join(work, 'usr/bin', name), target);
   rmSync(work, { recursive: true });
   return target;

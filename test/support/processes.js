@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
 
 /** The developer's own servers, tokens and editor must never reach a test. */
-const PERSONAL = /^(CONSUL_|ETCD_|ETCDCTL_|NOMAD_|VAULT_|BAO_|KVFS_|EDITOR$|VISUAL$|DEBUG$|NOTIFY_SOCKET$|XDG_)/;
+const PERSONAL = /^(CONSUL_|ETCD_|ETCDCTL_|NOMAD_|VAULT_|BAO_|KUBE|KVFS_|EDITOR$|VISUAL$|DEBUG$|NOTIFY_SOCKET$|XDG_)/;
 const ENV = {
   ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !PERSONAL.test(name))),
   // Not even root can create this.

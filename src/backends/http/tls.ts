@@ -40,8 +40,8 @@ export interface Tls {
 
 type Read = (setting: Found) => string;
 
-export function holdsPem({ source }: Found): boolean {
-  return source.endsWith('_BYTES');
+export function holdsPem({ source, isPem }: Found): boolean {
+  return isPem ?? source.endsWith('_BYTES');
 }
 
 /**

@@ -6,6 +6,8 @@ import { parseBoolean } from '../../base/units.js';
 export interface Found {
   readonly value: string;
   readonly source: string;
+  /** The value is the text of a PEM file, where a path is usual. */
+  readonly isPem?: boolean;
 }
 
 /** Gives the first of the variables that is set. */

@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { CACHE, debianMirror } from '../../support/downloads.js';
 import { NPM_ENV } from '../../support/npm.js';
@@ -33,8 +33,8 @@ export async function baseImage(name, work) {
   mkdirSync(work);
   writeFileSync(join(work, 'apt.conf'), aptConfig);
   await sh(RECIPE, work, { ...NPM_ENV, NODE, SUITE, MIRROR, ARCH: process.arch, TMPDIR: work });
-  rmSync(join(CACHE, 'system'), { recursive: true, force: true });
   mkdirSync(join(CACHE, 'system'), { recursive: true });
+  for (const old of readdirSync(join(CACHE, 'system'))) if (old.startsWith('base-')) rmSync(join(CACHE, 'system', old));
   await output('mv', [join(work, 'base.tar'), `${archive}.part`]);
   renameSync(`${archive}.part`, archive);
   return archive;
