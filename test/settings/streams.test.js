@@ -63,3 +63,11 @@ test('the reader ends a stream by throwing or by its signal, and gets no further
       outcome: reason,
     });
 });
+
+test('the reader may end a stream at a line that came together with the end of the reply', async () => {
+  const reason = new Error('enough');
+  const afterLine = () => {
+    throw reason;
+  };
+  expect(await stream((response) => response.end('one\n'), { afterLine })).toEqual({ lines: ['one'], outcome: reason });
+});

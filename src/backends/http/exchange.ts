@@ -65,11 +65,11 @@ export function exchange(
         ...forwarded?.headers,
         ...(message.body && { 'content-length': message.body.length }),
       },
-      signal: limits.signal,
     });
     let sent = false;
     const finish = (outcome: Reply | Failure): void => {
       clearTimeout(timer);
+      limits.signal?.removeEventListener('abort', cancel);
       resolve(outcome);
     };
     const fail = (kind: Failure['kind'], diagnosis: Diagnosis): void => {
@@ -78,6 +78,8 @@ export function exchange(
     };
     const oversize = (): void => fail('oversize', { cause: `its reply is over ${limits.maxBytes} bytes` });
     const giveUp = (): void => fail('silent', { cause: 'no answer in time' });
+    // Node's own `signal` option destroys with an error. During a reply's last piece nobody is left to hear that, and the process dies.
+    const cancel = (): void => fail('broken', { cause: 'cancelled' });
     const endsAt = performance.now() + limits.total;
     let timer = setTimeout(giveUp, limits.firstByte);
 
@@ -118,7 +120,9 @@ export function exchange(
         });
       });
     });
-    request.end(message.body);
+    limits.signal?.addEventListener('abort', cancel);
+    if (limits.signal?.aborted) cancel();
+    else request.end(message.body);
   });
 }
 
