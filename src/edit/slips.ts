@@ -56,6 +56,7 @@ export async function guardAgainstSlips<T>(
       assertNoLocalFile(operand);
       if (leaning) await assertMeantForConsul(backend, path, leaning, call());
       if (meant !== undefined) await assertNotRespelled(backend, path, meant, call());
+      if (backend.naming?.isLiteral && root === '') await assertSlashIsMeant(backend, key, call());
       await assertNoNearMiss(backend, root, key, call());
       const parent = dirOf(path).slice(0, -1);
       if (holdsFields && (await exists(backend, parent, call())))
@@ -98,10 +99,25 @@ async function assertNoNearMiss(store: KvStore, root: string, key: string, call:
     .trim()
     .replace(/^(https?:\/\/[^/]*\/)?v1\/(kv\/)?|^\.\//, '')
     .replace(/\/{2,}/g, '/');
-  const other = tidy.startsWith(root) ? tidy.slice(root.length) : tidy;
+  // A key below a prefix has lost its first slash, even where that counts.
+  const again = root.replace(/^\//, '');
+  const other = tidy.startsWith(again) ? tidy.slice(again.length) : tidy;
   if (other === key || !(await exists(store, root + other, call))) return;
   throw new UsageError(
     `there is no key ${quote(root + key)}. Did you mean ${quote(other)}? If not, create it on a mount.`,
+  );
+}
+
+/** Where `/app/port` is not `app/port`, a new key must not start a twin of a key or of a top directory. */
+async function assertSlashIsMeant(store: KvStore, key: string, call: Call): Promise<void> {
+  const twinOf = (path: string): string => (path.startsWith('/') ? path.slice(1) : `/${path}`);
+  const top = key.slice(0, key.indexOf('/', 1) + 1);
+  const isUsed = async (dir: string): Promise<boolean> => (await orDenial(hasChildren(store, dir, call))) === true;
+  const isSlip =
+    top === '' ? await exists(store, twinOf(key), call) : !(await isUsed(top)) && (await isUsed(twinOf(top)));
+  if (!isSlip) return;
+  throw new UsageError(
+    `there is no key ${quote(key)}, and a slash at the start counts here. Did you mean ${quote(twinOf(key))}? If not, create it on a mount.`,
   );
 }
 

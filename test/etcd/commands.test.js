@@ -2,8 +2,8 @@ import { readdirSync } from 'node:fs';
 import { beforeAll, afterAll, describe, expect, test } from 'vitest';
 import { variablesFrom } from '../exec/support.js';
 import { EDITORS } from '../support/editors.js';
-import { etcdClient } from '../support/etcd.js';
-import { mount, tempDir } from '../support/fixtures.js';
+import { etcdClient, startEtcd } from '../support/etcd.js';
+import { mount, stopAtEnd, tempDir, tempFile } from '../support/fixtures.js';
 import { kvfs, makeTempDir, mountAt, removeTempDir } from '../support/kvfs.js';
 import { until } from '../support/processes.js';
 import { sync } from '../support/sync.js';
@@ -45,7 +45,8 @@ describe('in a mount', () => {
 
   test('a value that is too large is refused, and the old one stays', async () => {
     expect((await mounted.trySh('head -c 1600K /dev/zero > full/key')).stderr).toContain('File too large');
-    expect(await etcd.get('full/key')).toBe('an old line\n');
+    expect(await etcd.cli('get', '--print-value-only', `${etcd.prefix}full/key`)).toBe('an old line\n\n');
+    await until(() => mounted.stderr.includes('--max-value-size'));
   });
 });
 
@@ -62,6 +63,38 @@ test('--prefix is literal, is / by default, and shows all if it is empty', async
   );
   expect([slash('key'), bare('key'), usual('app/key')]).toEqual(['slash', 'bare', 'slash']);
   expect([all('app/key'), all('%kvfs-name/app/key')]).toEqual(['bare', 'slash']);
+});
+
+test('edit and --env take a whole key, and edit makes no twin by a slip of the slash', async () => {
+  const etcd = etcdClient((await useEtcd()).url);
+  const keys = { '/both/key': 'slash\n', 'both/key': 'bare\n', '/only/key': 'old\n', top: 'old\n' };
+  await etcd.putAll(keys);
+  const editor = tempFile('#!/bin/sh\necho more >> "$1"\n', 0o755);
+  const env = { ETCDCTL_ENDPOINTS: etcd.url, EDITOR: editor, XDG_RUNTIME_DIR: tempDir('/dev/shm') };
+  const edit = (...args) => kvfs(['edit', '--backend', 'etcd', ...args], { env });
+  const picked = await variablesFrom(['--backend', 'etcd', '--env', 'A=/both/key', '--env', 'B=both/key'], env);
+  expect([picked.variables.A.trim(), picked.variables.B.trim()]).toEqual(['slash', 'bare']);
+
+  const [, ...slips] = await Promise.all([
+    edit('both/key'),
+    edit('only/new'),
+    edit('/top'),
+    edit('--prefix', '/only', '/only/key'),
+  ]);
+  expect(slips.map(({ stderr }) => /Did you mean "(.*)"\?/.exec(stderr)?.[1])).toEqual(['/only/new', 'top', 'key']);
+  expect(await Promise.all(['/both/key', 'both/key', 'only/new', '/top', '/only/only/key'].map(etcd.get))).toEqual([
+    'slash\n',
+    'bare\nmore\n',
+    undefined,
+    undefined,
+    undefined,
+  ]);
+});
+
+test('the empty key, which is the one name that etcd forbids, is refused with the reason', async () => {
+  const mounted = await mount(argsFor({ ...stopAtEnd(await startEtcd()), prefix: '' }));
+  expect((await mounted.trySh('echo x > %kvfs-name')).stderr).toContain('Invalid argument');
+  await until(() => mounted.stderr.includes('etcd has no empty key'));
 });
 
 test('a mount and sync follow changes, also beside a key that is not UTF-8', async () => {

@@ -13,7 +13,8 @@ import { leaningOf } from '../slips.js';
 
 export async function run(invocation: Invocation): Promise<number> {
   const { operand, settings } = invocation;
-  const runtime = createRuntime(invocation);
+  // Without --prefix the operand is a whole key. Below etcd's default of /, `app/port` would open `/app/port`.
+  const runtime = { ...createRuntime(invocation), prefix: settings.prefix ?? '' };
   const { backend, format } = runtime;
   const root = rootOf(runtime);
   const key = namingOf(backendCalled(backend)).keyOf(operand, root);
