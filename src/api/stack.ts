@@ -82,7 +82,7 @@ export function stackStore(backend: KvStore, options: StackOptions): Stack {
     const unfiltered = selection && (await backend.list(root, { ...briefly(), selection: NAMES_ONLY }).catch(() => {}));
     if (unfiltered?.names.length)
       return `--include and --exclude leave no keys ${place}. Patterns are relative to --prefix, and --exclude wins.`;
-    return `there are no keys ${place}. ${(await hint()) ?? 'Check --prefix, --backend and --namespace.'}`;
+    return `there are no keys ${place}. ${(await hint()) ?? 'Check --prefix, --backend and any namespace.'}`;
   }
 
   async function rethrow(error: unknown): Promise<never> {

@@ -32,7 +32,7 @@ export const STORE_OPTIONS = {
     },
   ),
   address: list('HOST:PORT, an http(s):// URL or unix:///PATH. Repeat it for failover', {
-    elsewhere: ['http-addr', 'agent-address', 'vault-addr', 'consul-addr', 'url', 'host', 'server'],
+    elsewhere: ['http-addr', 'agent-address', 'vault-addr', 'consul-addr', 'url', 'host', 'server', 'endpoints'],
   }),
   prefix: value('The directory of the store to show, such as app or secret/app', 'a path', (given) => given, {
     alias: 'root',

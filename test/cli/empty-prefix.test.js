@@ -18,7 +18,7 @@ function stackOf(backend, prefix, patterns) {
 test.for([
   ['bakend', 'Did you mean --prefix "@backend"?'],
   ['Backend/db', 'Did you mean --prefix "@backend/db"?'],
-  ['backend/bd/', 'Check --prefix, --backend and --namespace.'],
+  ['backend/bd/', 'Check --prefix, --backend and any namespace.'],
   ['backend \r', 'Did you mean --prefix "@backend"?'],
   ['backend//db', 'Did you mean --prefix "@backend/db"?'],
   ['backend/db/host', 'not a directory. To show just that one, use --prefix "@backend/db" --include "/host".'],

@@ -6,7 +6,9 @@ import { DeniedError, UnauthenticatedError } from '../../src/store/errors.ts';
 import { update } from '../../src/store/update.ts';
 import { etcdClient, findEtcd, startEtcd } from '../support/etcd.js';
 import { mount, stopAtEnd, tempDir, tempFile } from '../support/fixtures.js';
-import { run, sh, until } from '../support/processes.js';
+import { startHttpProxy, startSocksProxy } from '../support/forward-proxy.js';
+import { KVFS, kvfs } from '../support/kvfs.js';
+import { run, sh, startOnTerminal, until } from '../support/processes.js';
 import { isTransaction, isWatch } from './proxy.js';
 import { argsFor, call, openStore, proxyFor } from './support.js';
 
@@ -67,6 +69,18 @@ describe('with users', () => {
     const cause = works ? undefined : expect.stringContaining('ETCDCTL_PASSWORD');
     expect(await verdicts(env)).toEqual({ etcdctl: works, kvfs: works, cause });
     expect(JSON.stringify(describeSettings({ env }))).not.toContain(PASSWORD);
+  });
+
+  test('a user without a password is asked for it at a terminal, and else told where to put it', async () => {
+    const [args, env] = [
+      ['exec', ...argsFor({ ...server, prefix: '/app' }), '--', 'printenv', 'KEY'],
+      { ETCDCTL_USER: 'client' },
+    ];
+    const asked = stopAtEnd(startOnTerminal([...KVFS, ...args], { env }));
+    expect((await kvfs(args, { env })).stderr).toContain('Set ETCDCTL_PASSWORD');
+    await until(() => asked.stdout.includes('etcd password for "client"'));
+    asked.type(`${PASSWORD}\r`);
+    expect((await asked.ended).stdout).toMatch(/: \s*mine\s*$/);
   });
 
   test('a role for one prefix mounts it, and is denied the rest', async () => {
@@ -183,6 +197,34 @@ describe('with TLS', () => {
     await expect((await openStore(mutual, { env })).read('app/key')).rejects.toThrow(cause);
   });
 
+  test.for([
+    ['an HTTP proxy', startHttpProxy],
+    ['a SOCKS proxy', startSocksProxy],
+  ])('%s carries TLS, with the name to expect', async ([, start]) => {
+    const proxy = stopAtEnd(await start({ login: 'user:secret' }));
+    const host = `localhost:${new URL(mutual.url).port}`;
+    const options = { env: CERTIFICATE, proxy: proxy.url('user:secret') };
+    const read = async (more) => (await openStore({ url: host }, { ...options, ...more })).read('app/key');
+    expect(await read({ tlsServerName: '127.0.0.1' })).toBe('mine');
+    expect(proxy.asked).toEqual([expect.stringContaining(host)]);
+    await expect(read({ tlsServerName: 'other.test' })).rejects.toThrow('hostname mismatch');
+  });
+
+  test('a certificate that is replaced counts from the next request', async () => {
+    const [cert, key] = [certificate.cert, certificate.key].map((path) => tempFile(readFileSync(path)));
+    const store = await openStore(mutual, { env: { ...CERTIFICATE, ETCDCTL_CERT: cert, ETCDCTL_KEY: key } });
+    expect(await store.read('app/key')).toBe('mine');
+    // The server's own certificate names no user of etcd.
+    writeFileSync(cert, readFileSync(own.cert));
+    writeFileSync(key, readFileSync(own.key));
+    await expect(store.read('app/key')).rejects.toThrow(/denies permission|client certificate/);
+  });
+
+  test('http:// for a server with TLS is named', async () => {
+    const store = await openStore({ url: plain.url.replace('https', 'http') });
+    await expect(store.get('app/key', { ...call(), impatient: true })).rejects.toThrow('https://');
+  });
+
   test('the user of a certificate writes, watches, and is denied the rest', async () => {
     const store = await openStore({ ...mutual, prefix: '/app/' }, { env: CERTIFICATE });
     const events = store.events();
@@ -197,6 +239,7 @@ describe('with TLS', () => {
 test.for([
   [{ etcdUser: 'app:hunter2' }, /^--etcd-user takes a name alone(?!.*hunter2)/],
   [{ env: { ETCDCTL_DISCOVERY_SRV: 'example.test' } }, 'ETCDCTL_DISCOVERY_SRV'],
+  [{ address: ['127.0.0.1:2379/app'] }, 'choose a directory with --prefix'],
   [{ credentialFile: '/password' }, 'Set --etcd-user'],
 ])('a setting that cannot be honoured is refused (%$)', ([options, message]) => {
   expect(() => describeSettings({ env: {}, ...options })).toThrow(message);

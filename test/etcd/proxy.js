@@ -16,8 +16,8 @@ const HEAD = 5;
  * etcd has done the work. `silenced(request)` stops a reply, also one that is under way.
  */
 export async function startGrpcProxy(target, { delay = 0 } = {}) {
-  const upstream = connect(target).on('error', () => {});
   const sessions = new Set();
+  let upstream;
   const server = createServer();
   server.on('session', (session) => sessions.add(session.on('error', () => {})));
   server.on('stream', (stream, headers) =>
@@ -31,15 +31,16 @@ export async function startGrpcProxy(target, { delay = 0 } = {}) {
     requests: [],
     fault: () => undefined,
     silenced: () => false,
+    turnTo: (url) => void sessions.add((upstream = connect(url).on('error', () => {}))),
     async stop() {
       server.close();
-      for (const session of [upstream, ...sessions]) session.destroy();
+      for (const session of sessions) session.destroy();
     },
   };
 
   async function relay(stream, headers) {
     const body = await buffer(stream.iterator({ destroyOnReturn: false }));
-    const request = { url: headers[':path'], message: body.subarray(HEAD) };
+    const request = { url: headers[':path'], message: body.subarray(HEAD), session: stream.session };
     proxy.requests.push(request);
     const fault = await proxy.fault(request);
     const only = (first) => stream.respond(first, { endStream: true });
@@ -83,5 +84,6 @@ export async function startGrpcProxy(target, { delay = 0 } = {}) {
     (stream.headersSent ? stream : begin()).end(reply);
   }
 
+  proxy.turnTo(target);
   return proxy;
 }

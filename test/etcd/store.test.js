@@ -87,6 +87,19 @@ test('an image is sent only the values that changed, and loses deleted keys', as
   expect(await read()).toEqual({ values: 1, requests: 2 });
 });
 
+test('an image is read afresh after a restore has taken the revision back', async () => {
+  const etcd = await useEtcd({ key: 'before' });
+  const proxy = await proxyFor(etcd);
+  await etcd.put('key', 'lost');
+  const track = (await openStore({ ...etcd, url: proxy.address })).track('', 'values');
+  const read = async () => `${entryIn(await track({ isChanged: true, isCheck: false }, call()), 'key').value}`;
+  expect(await read()).toBe('lost');
+  const restored = etcdClient(stopAtEnd(await startEtcd()).url, etcd.prefix);
+  await restored.put('key', 'before');
+  proxy.turnTo(restored.url);
+  expect(await read()).toBe('before');
+});
+
 test('a key that is not UTF-8 is listed, fails alone, and is never taken for another', async () => {
   const etcd = await useEtcd({ good: 'good', 'twin\uFFFD': 'text' });
   for (const name of ['bad\xff', 'dir\xfe/key', 'twin\xff']) await etcd.put(Buffer.from(name, 'latin1'), 'bytes');

@@ -7,7 +7,9 @@ import type { EtcdOptions } from './settings.js';
 export const etcd = {
   title: 'etcd',
   options: {
-    etcdUser: text('The user to log in as. The password comes from --credential-file, ETCDCTL_PASSWORD or a prompt'),
+    etcdUser: text('The user to log in as. The password comes from --credential-file, ETCDCTL_PASSWORD or a prompt', {
+      elsewhere: ['user'],
+    }),
   },
   takes: ['credentialFile'],
   variables: {

@@ -28,7 +28,13 @@ export async function resolveCredentials(options: CredentialOptions): Promise<Cr
     const read = passwordIn(chosen.file);
     return { login: async () => ({ name, password: await read() }) };
   }
-  const password = chosen.password?.value ?? (await options.prompt?.(`etcd password for ${quote(name)}: `));
+  const ask = (): Promise<string | undefined> | undefined =>
+    options.prompt?.(`etcd password for ${quote(name)}: `).catch((error: unknown) => {
+      // There is no terminal.
+      if (error instanceof UsageError) return undefined;
+      throw error;
+    });
+  const password = chosen.password?.value ?? (await ask());
   if (!password) throw new UsageError('the etcd user has no password. Set ETCDCTL_PASSWORD or --credential-file.');
   return { login: () => Promise.resolve({ name, password }) };
 }
