@@ -26,10 +26,19 @@ const LATER = {
   toUnescapedJSONPretty: ['{{ split "," "<" | toUnescapedJSONPretty }}', '[\n  "<"\n]'],
   mergeMap: ['{{ mergeMap (parseJSON `{"a":1}`) (parseJSON `{"a":2,"b":2}`) }}', 'map[a:1 b:2]'],
   mergeMapWithOverride: [
-    '{{ mergeMapWithOverride (parseJSON `{"a":1,"b":1}`) (parseJSON `{"a":2}`) }}',
-    'map[a:2 b:1]',
+    // As mergo 1.0 does it. Before that, a map replaced nothing but an empty value.
+    '{{ mergeMapWithOverride (parseJSON `{"a":1,"b":1,"c":1,"d":[1]}`) (parseJSON `{"a":2,"c":{"x":2},"d":{}}`) }}',
+    'map[a:2 b:1 c:map[x:2] d:map[]]',
   ],
 };
+
+const FORMER = { vault: 'secret', key_or_default: 'keyOrDefault' };
+
+test.each(Object.entries(FORMER))('%s is the former name of %s', async (former, present) => {
+  const world = { keys: { a: 'stored' }, secret: () => reply({ data: { n: 'stored' } }) };
+  const source = '{{ with secret "a" }}{{ .Data.n }}{{ end }} {{ keyOrDefault "a" "-" }} {{ keyOrDefault "b" "-" }}';
+  expect(await render(source.replaceAll(present, former), world)).toBe('stored stored -');
+});
 
 test.each(Object.entries(LATER))('%s', async (_, [source, output]) => {
   expect(await render(source, { env: { EMPTY: '', SET: 'é' } })).toBe(output);
@@ -62,11 +71,20 @@ test('a template says which stores it uses, and where it reads', async () => {
 
 test('every function has a fixture, and is in the docs', () => {
   const wordsIn = (text) => new Set(String(text).match(/\w+/g));
-  const agent = wordsIn(NAMES.map((name) => readFixture(`${name}.tmpl`)).join());
+  // A name in the text around an action, or in a comment, a string, a field or a variable, is no call.
+  const calledIn = (text) =>
+    wordsIn(
+      String(text)
+        .match(/{{[^]*?}}/g)
+        .map((action) => action.replace(/\/\*[^]*?\*\/|"(\\.|[^"\\])*"|`[^`]*`|[.$]\w+/g, ' ')),
+    );
+  const agent = calledIn(NAMES.map((name) => readFixture(`${name}.tmpl`)).join());
   const go = wordsIn(readFileSync(join(ROOT, 'test/template/go/written.txt')));
   const names = [...FUNCTIONS.keys()];
   const isChecked = (name) => agent.has(name) || (/^(sprig_.*|call)$/.test(name) && go.has(name));
-  expect(names.filter((name) => !isChecked(name)).sort()).toEqual([...Object.keys(LATER), 'pkiCert'].sort());
+  expect(names.filter((name) => !isChecked(name)).sort()).toEqual(
+    [...Object.keys({ ...LATER, ...FORMER }), 'pkiCert'].sort(),
+  );
   const docs = wordsIn(readFileSync(join(ROOT, 'docs/template-functions.md'), 'utf8').match(/`[^`\n]+`/g));
   expect(names.filter((name) => !docs.has(name.replace('sprig_', '')))).toEqual([]);
 });

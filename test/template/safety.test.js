@@ -14,6 +14,7 @@ const world = {
   secret: ({ path }) =>
     ({
       db: reply({ data: { password: VALUE, nothing: null, port: 7357, map: { [VALUE]: [VALUE] } } }),
+      v2: reply({ data: { data: { password: VALUE }, metadata: {} } }),
       deleted: reply({ data: { data: null, metadata: { deletion_time: '2026-01-01T00:00:00Z' } } }),
     })[path],
 };
@@ -33,6 +34,9 @@ describe('what is missing is an error that names it', () => {
     ['{{ mustEnv "NONE" }}', 'the environment variable "NONE" is empty or not set'],
     ['{{ scratch.Get "none" }}', 'the scratch entry "none" is missing'],
     ['{{ .Data.password }}', 'there is none outside of "with" and "range"'],
+    ['{{ (secret "v2").Data.password }}', 'is missing. In KV version 2 the fields are in .Data.data'],
+    ['{{ (secret "v2").Data.typo }}', 'is missing. Correct the name'],
+    ['{{ (secret "db").Data.data.password }}', 'is missing. Only KV version 2 has .Data.data'],
     [withData('{{ .nothing }}'), '".nothing" gives null'],
     [withData('{{ index . "pass-word" }}'), 'the field "pass-word" is missing'],
   ])('%s', async (source, message) => expect(await failure(source, world)).toContain(message));
@@ -60,6 +64,11 @@ test('a listing stays within its directory', async () => {
   expect(await render('{{ range tree "app/env" }}{{ .Path }} {{ end }}', world)).toBe('app/env/a ');
   expect(await render('{{ range ls "/" }}{{ .Path }} {{ end }}', world)).toBe('password ');
 });
+
+test.each(['keyOrDefault "app/../password" "-"', 'tree "app/.."', 'secret "a/%2e%2e/db"', 'secrets "a/../b"'])(
+  'a path does not lead upwards: %s',
+  async (call) => expect(await failure(`{{ ${call} }}`, world)).toContain('has a ".." in it'),
+);
 
 test("a store's error passes through", async () => {
   const denial = new DeniedError('denied');

@@ -80,8 +80,7 @@ export function merge(target: Dict, source: Dict, overrides: boolean, depth = 0)
   for (const [key, value] of [...source.entries]) {
     const present = target.entries.get(key) ?? null;
     if (present instanceof Dict && value instanceof Dict) merge(present, value, overrides, depth + 1);
-    else if (isTrue(present) ? overrides && !(value instanceof Dict) : overrides || !isNothing(value))
-      target.entries.set(key, value);
+    else if (overrides || (!isTrue(present) && !isNothing(value))) target.entries.set(key, value);
   }
   return target;
 }

@@ -3,18 +3,21 @@ import { fail } from '../errors.js';
 import { type Bytes, fromBuffer, fromText, isUtf8, toText } from '../go/bytes.js';
 import { List, Struct, uint64 } from '../go/values.js';
 import type { Place } from '../inputs.js';
+import { cleanPath } from './paths.js';
 import { type Call, func, type Func, type Functions, PAIR } from './signature.js';
 
 function placeOf(given: Bytes, call: Call): Place {
-  const [, path, datacenter] = (isUtf8(given) && /^\/?([^@]+)(?:@([\w.-]+))?$/.exec(toText(given))) || [];
-  if (path === undefined) fail(`the path ${call.describe(0)} is not of the form PATH or PATH@DATACENTER`);
+  const [, typed, datacenter] = (isUtf8(given) && /^([^@]+)(?:@([\w.-]+))?$/.exec(toText(given))) || [];
+  if (typed === undefined) fail(`the path ${call.describe(0)} is not of the form PATH or PATH@DATACENTER`);
+  const path = cleanPath(typed, call);
   // Read as part of the name, this would silently give the default of `keyOrDefault`.
   if (/\?(ns|partition)=/.test(path)) fail('a path cannot choose a namespace or partition. Set it for all of kvfs');
   return datacenter === undefined ? { path } : { path, datacenter };
 }
 
 async function read(path: Bytes, call: Call): Promise<Bytes | undefined> {
-  const entry = path === '' ? undefined : await call.budget.waitFor(call.inputs.key(placeOf(path, call)));
+  const place = path === '' ? undefined : placeOf(path, call);
+  const entry = place?.path ? await call.budget.waitFor(call.inputs.key(place)) : undefined;
   return entry && fromBuffer(entry.value);
 }
 
@@ -37,7 +40,7 @@ function listing(shows: (key: string) => boolean, mayBeEmpty: boolean): Func {
     const pairs: Struct[] = [];
     if (given !== '') {
       const place = placeOf(given, call);
-      const path = place.path === '/' ? '' : place.path.endsWith('/') ? place.path : `${place.path}/`;
+      const path = place.path === '' || place.path.endsWith('/') ? place.path : `${place.path}/`;
       for (const [name, entry] of await call.budget.waitFor(call.inputs.tree({ ...place, path }))) {
         const key = name.slice(path.length).replace(/^\/+/, '');
         if (key !== '' && shows(key)) pairs.push(pairOf(name, key, entry));

@@ -15,6 +15,9 @@ import { surroundings } from './surroundings.js';
 import { text } from './text.js';
 import { vault } from './vault.js';
 
+/** consul-template has dropped these names, and templates that were written for it before 0.19 still use them. */
+const formerNames = { vault: vault.secret as Func, key_or_default: consul.keyOrDefault as Func };
+
 export const FUNCTIONS: ReadonlyMap<Bytes, Func> = new Map(
   [
     builtIns,
@@ -29,6 +32,7 @@ export const FUNCTIONS: ReadonlyMap<Bytes, Func> = new Map(
     collections,
     arithmetic,
     sprig,
+    formerNames,
   ].flatMap((group) => Object.entries(group)),
 );
 

@@ -4,21 +4,29 @@ import { type Bytes, fromText, toText } from '../go/bytes.js';
 import { trim, trimSpace } from '../go/strings.js';
 import { strings } from '../go/values.js';
 import type { SecretRequest } from '../inputs.js';
+import { cleanPath } from './paths.js';
 import { certificateOf, member, secretOf } from './replies.js';
 import { type Call, func, type Functions, variadic } from './signature.js';
 
-function pathOf(given: Bytes): string {
-  return toText(trim('/', trimSpace(given))) || fail('the path of a secret is empty');
+function pathOf(text: string, call: Call): string {
+  return cleanPath(text, call).replace(/\/$/, '') || fail('the path of a secret is empty');
+}
+
+function decoded(path: string, call: Call): string {
+  try {
+    return decodeURIComponent(path);
+  } catch {
+    return fail(`the path ${call.describe(0)} has a "%" that begins no escape. Write it as "%25"`);
+  }
 }
 
 /** consul-template reads the path as a URL. */
 function locationOf(given: Bytes, call: Call): SecretRequest {
-  const [, path = '', query] = /^([^?#]*)(?:\?([^#]*))?/.exec(pathOf(given)) ?? [];
-  try {
-    return { path: decodeURIComponent(path), query: Object.fromEntries([...new URLSearchParams(query)].reverse()) };
-  } catch {
-    return fail(`the path ${call.describe(0)} has a "%" that begins no escape. Write it as "%25"`);
-  }
+  const [, path = '', query] = /^([^?#]*)(?:\?([^#]*))?/.exec(toText(trim('/', trimSpace(given)))) ?? [];
+  return {
+    path: pathOf(decoded(path, call), call),
+    query: Object.fromEntries([...new URLSearchParams(query)].reverse()),
+  };
 }
 
 function dataOf(pairs: readonly Bytes[]): Record<string, string> {
@@ -52,7 +60,8 @@ const pkiCert = variadic(['string'], 'string', async (path, pairs, call) =>
 );
 
 const secrets = func(['string'], async (path, call) => {
-  const names = path === '' ? [] : await call.budget.waitFor(call.inputs.secrets(pathOf(path)));
+  const names =
+    path === '' ? [] : await call.budget.waitFor(call.inputs.secrets(pathOf(toText(trimSpace(path)), call)));
   return strings(names.map(fromText).sort(), names.length === 0);
 });
 

@@ -55,8 +55,14 @@ function changeCase(text: Bytes, change: (text: string) => string): Bytes {
 export const toUpper = (text: Bytes): Bytes => changeCase(text, (part) => part.toUpperCase());
 export const toLower = (text: Bytes): Bytes => changeCase(text, (part) => part.replace('İ', 'i').toLowerCase());
 
+/** A digraph has a title case of its own, which is the middle one of its three forms. Georgian has none. */
+function titleOf(letter: string): string {
+  const forms = ['Ǆǅǆ', 'Ǉǈǉ', 'Ǌǋǌ', 'Ǳǲǳ'].find((three) => three.includes(letter));
+  return forms?.[1] ?? (/[\u10d0-\u10ff]/.test(letter) ? letter : toText(toUpper(fromText(letter))));
+}
+
 /** Go's `strings.Title`. A word begins after a space, or after ASCII other than a letter, a digit or `_`. */
 export function toTitle(text: Bytes): Bytes {
   const first = /(?<=^|[^\w\u0080-\u{10ffff}]|\p{White_Space})\p{L}/gu;
-  return fromText(toText(text).replace(first, (letter) => toText(toUpper(fromText(letter)))));
+  return fromText(toText(text).replace(first, titleOf));
 }

@@ -77,10 +77,13 @@ export class Counter {
 
 /** What stands for something that is not there. It may be tested, but never reaches the output. */
 export class Missing {
-  constructor(readonly what: string) {}
+  constructor(
+    readonly what: string,
+    readonly advice = 'Correct the name, or test for it with "if", "with" or "or"',
+  ) {}
 
   refuse(): never {
-    return fail(`${this.what} is missing. Correct the name, or test for it with "if", "with" or "or"`);
+    return fail(`${this.what} is missing. ${this.advice}`);
   }
 }
 

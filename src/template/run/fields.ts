@@ -3,13 +3,21 @@ import { fail } from '../errors.js';
 import { type Bytes, shown } from '../go/bytes.js';
 import { Dict, type Key, Missing, Struct, typeOf, type Value } from '../go/values.js';
 
+/** The two versions of Vault's KV engine nest a secret's fields differently, and a template for one is often run on the other. */
+function adviceOn({ entries }: Dict, key: Key): string | undefined {
+  const inner = entries.get('data');
+  if (inner instanceof Dict && inner.entries.has(key) && entries.has('metadata'))
+    return 'In KV version 2 the fields are in .Data.data';
+  return key === 'data' ? 'Only KV version 2 has .Data.data. Other engines have their fields in .Data' : undefined;
+}
+
 /** A map's item. As in consul-template, one that is absent is its type's zero, where that is something. */
 export function itemOf(map: Dict, key: Key, what: () => string): Value {
   const item = map.entries.get(key);
   if (item !== undefined) return item;
   if (map.itemType === 'string') return '';
   const inner = /^map\[string\](.*)/.exec(map.itemType)?.[1];
-  return inner === undefined ? new Missing(what()) : new Dict([], inner, 'string', true);
+  return inner === undefined ? new Missing(what(), adviceOn(map, key)) : new Dict([], inner, 'string', true);
 }
 
 /** `path` is how the template writes it, up to and including `name`. */
