@@ -43,6 +43,10 @@ function refuseIdleOptions(
       `with --template and no --prefix only rendered files show, so ${sources[unshown]} has no effect.`,
     );
   const used = usedBy(targets);
+  if (used.length > 0 && backend !== 'consul' && backend !== 'vault')
+    throw new UsageError(
+      `templates read only Consul and Vault, so without --prefix the backend ${backend} has no effect. Use --backend ${used[0]}.`,
+    );
   const ignored = Object.values(storeGroups('key'))
     .flatMap(Object.keys)
     .find((name) => name in sources && !FOR_BOTH_STORES.includes(name));

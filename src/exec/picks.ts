@@ -21,7 +21,7 @@ export async function readPicks(
     if (entry) return [name, { key, value: entry.value }];
     // What follows the `=` may be a value that was given by mistake.
     throw new KvfsError(
-      `the key that --env names for ${name} does not exist. Give its whole path, whatever --prefix is. In Vault it ends with the field, as in secret/app/db/password.`,
+      `the key that --env names for ${name} does not exist. Give its whole path, whatever --prefix is. In Vault it has no "data/" and ends with the field, as in secret/app/db/password.`,
     );
   };
   for (let count = 1, before = last; count <= MOST_READINGS; count++) {

@@ -32,6 +32,8 @@ export class ConsulSource implements Source {
   readonly #trees = new Map<string, TreeQuery>();
   readonly #inTurn = pLimit(1);
   #isDue = false;
+  /** It waits for a watch, and does not poll. */
+  #isResting = false;
   #wake = (): void => {};
 
   constructor(store: KvStore, timeout: number) {
@@ -53,13 +55,14 @@ export class ConsulSource implements Source {
   }
 
   async due(signal: AbortSignal): Promise<void> {
-    const isSound = this.#watches.areHealthy && ![...this.answers.all.values()].some(({ error }) => error);
     let timer: NodeJS.Timeout | undefined;
+    this.#isResting = this.#isSound;
     if (!this.#isDue && !signal.aborted)
       await new Promise<void>((resolve) => {
-        timer = setTimeout((this.#wake = resolve), jittered(isSound ? CHECK_EVERY : POLL_EVERY));
+        timer = setTimeout((this.#wake = resolve), jittered(this.#isResting ? CHECK_EVERY : POLL_EVERY));
       });
     clearTimeout(timer);
+    this.#isResting = false;
     await this.#pace.turn(signal);
   }
 
@@ -85,11 +88,17 @@ export class ConsulSource implements Source {
   settled(): void {
     for (const dir of this.#trees.keys()) if (!this.answers.all.has(TREE + dir)) this.#trees.delete(dir);
     this.#watches.cover([...this.answers.all.keys()].map((id) => id.slice(1)));
+    // A change in another store can lead a template to a key that fails here, or that no watch may follow.
+    if (this.#isResting && !this.#isSound) this.#wake();
   }
 
   close(): void {
     this.#watches.cover([]);
     this.#wake();
+  }
+
+  get #isSound(): boolean {
+    return this.#watches.areHealthy && ![...this.answers.all.values()].some(({ error }) => error);
   }
 
   #ask<T extends Answer>(id: string, read: (call: Call) => Promise<T>): [string, Promise<Outcome<T>>] {

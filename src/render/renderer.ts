@@ -74,7 +74,8 @@ export class Renderer {
   #switch(): string[] {
     const [files, errors] = [new Map(this.files), new Map<string, Error>()];
     const changed: string[] = [];
-    for (const [{ name }, attempt] of this.#attempts) {
+    for (const target of this.#targets) {
+      const [{ name }, attempt] = [target, this.#attempts.get(target) as Attempt];
       if (attempt.error) {
         errors.set(name, attempt.error);
         continue;

@@ -28,6 +28,19 @@ test('a template is rendered only when its input changed, and the hook runs only
   expect([rendersOf(syncer, 'conf/a'), rendersOf(syncer, 'b'), syncer.read('b')]).toEqual([2, 2, 'two']);
 });
 
+test("a mount's hook does not run for a render that gives the same output", async () => {
+  const consul = await useConsul({ a: 'one', b: 'one' });
+  const paths = tempFile('');
+  const templates = { a: `{{ ${on(consul, 'key', 'a')} | len }}`, b: `{{ ${on(consul, 'key', 'b')} }}` };
+  const hook = ['--on-change', `tr '\\0' ' ' >> ${paths}`];
+  const mounted = await mount(['--address', consul.address, ...hook, ...templateArgs(templates)]);
+  const modifiedAt = async () => (await fs.stat(mounted.path('a'))).mtimeMs;
+  const before = await modifiedAt();
+  await consul.putAll({ a: 'two', b: 'two' });
+  await expect.poll(() => readFileSync(paths, 'utf8')).toContain('b ');
+  expect([readFileSync(paths, 'utf8'), await modifiedAt()]).toEqual(['b ', before]);
+});
+
 test('a transaction shows whole in templates and keys, wherever it falls among the requests', async () => {
   const consul = await useConsul({ a: '0', b: '0', 'dir/c': '0' });
   const proxy = await proxyTo(consul.address);

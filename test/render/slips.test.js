@@ -30,6 +30,7 @@ test.for([
     ['--address', '127.0.0.1:1'],
     /--address applies to --backend consul.*Add --backend vault/,
   ],
+  ['{{ key "a" }}', ['--backend', 'memory'], /the backend memory has no effect. Use --backend consul/],
   ['{{ key "a" }}', ['--exclude', 'a'], /--exclude has no effect/],
 ])('%j with %j is refused before anything is written', async ([text, flags, cause]) => {
   const dir = tempDir();

@@ -43,8 +43,26 @@ test('only Vault is contacted, an unchanged secret renders nothing, and a delete
   expect([syncer.read('all'), syncer.stderr.match(/rendering name=/g).length]).toEqual(['one two ', 1]);
 
   await vault.api('DELETE', `${kv.name}/data/dir/a`);
-  await expect.poll(() => syncer.stderr).toMatch(/warn .*last good file name=all .*secret/);
+  await expect.poll(() => syncer.stderr).toMatch(/warn .*last good file name=all /);
+  expect(syncer.stderr).toContain(`the secret \\"${kv.name}/dir/a\\" does not exist`);
   expect([syncer.read('all'), consul.requests]).toEqual(['one two ', []]);
+});
+
+test('a Consul key that a secret newly names is asked for again if it fails, although Consul reports no change', async () => {
+  const [consul, kv] = await Promise.all([useConsul({ a: 'one', b: 'two' }), vault.engine({ db: { key: 'a' } })]);
+  const proxy = await proxyTo(consul.address);
+  const text = `{{ with secret "${kv.name}/db" }}{{ key (print "${consul.prefix}" .Data.data.key) }}{{ end }}`;
+  const env = { VAULT_TOKEN: 'root', VAULT_ADDR: vault.address, CONSUL_HTTP_ADDR: proxy.address };
+  const syncer = await sync(templateArgs({ app: text }), undefined, env);
+  // The watch has reported once, and then waits.
+  await expect.poll(() => proxy.requests.filter(({ url }) => url.includes('index=')).length).toBeGreaterThan(0);
+  const denial = { status: 403, headers: {}, body: 'Permission denied' };
+  proxy.fault = ({ url, body }) =>
+    `${decodeURIComponent(url)} ${body}`.includes(`${consul.prefix}b`) ? denial : undefined;
+  await kv.put('db', { key: 'b' });
+  await expect.poll(() => syncer.stderr).toMatch(/warn .*last good file/);
+  proxy.fault = () => undefined;
+  await expect.poll(() => syncer.read('app')).toBe('two');
 });
 
 test('a lease is shared, replaced before it ends, and revoked at the end, but not after --once', async () => {
