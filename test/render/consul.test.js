@@ -144,6 +144,7 @@ test('a mount shows rendered files read-only, alone or among the keys', async ()
   await expect.poll(() => readFileSync(seen, 'utf8')).toBe('listen 8080\n');
   await consul.remove('port');
   await expect.poll(async () => (await alone.status()).failingTemplates).toEqual(['app', 'conf/app']);
+  expect((await kvfs(['status', alone.path('')])).stdout).toContain('No updates reach "app" and 1 more');
   expect(await alone.read('app')).toBe('listen 8080\n');
   expect(await consul.all()).toEqual({ app: 'hidden', 'conf/key': 'x' });
 });

@@ -50,11 +50,14 @@ async function examine(path: string, source?: string): Promise<Examined> {
       : { health: { ready: false, state: probe.state, cause: CAUSES[probe.state] } };
   const { ready, state, cause } = status.health as Health;
   const failed = describeFailedSaves(status);
+  const [failing, ...others] = (status.failingTemplates ?? []) as string[];
+  const more = others.length > 0 ? ` and ${others.length} more` : '';
   const parts = [
     `${quote(path)}${source === undefined ? '' : ` (${quote(source).slice(1, -1)})`} is ${ready ? 'ready' : 'not ready'}`,
     failed && state === 'ok' ? '' : ` (${state})`,
     cause === undefined ? '' : `: ${cause}`,
     failed ? `${state === 'ok' ? ', but' : '; also,'} ${failed}` : '',
+    failing === undefined ? '' : `. No updates reach ${quote(failing)}${more}: the log says why`,
     unsavedCopies(status) > 0 ? `. The unsaved copies are in ${quote(unsavedDirectory(path))}.` : '',
   ];
   const report = { path, mounted: probe.state !== 'unmounted', ...status };
