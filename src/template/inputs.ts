@@ -14,6 +14,8 @@ export interface SecretRequest {
   readonly query: Readonly<Record<string, string>>;
   /** Makes it a write. */
   readonly data?: Readonly<Record<string, string>>;
+  /** A stored value went into the path, so no warning may show it. */
+  readonly pathHoldsValue?: boolean;
 }
 
 /** All that a template can learn of the world. Within one render, equal calls give equal answers. */

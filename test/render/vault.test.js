@@ -83,6 +83,22 @@ test('a lease is shared, replaced before it ends, and revoked at the end, but no
   expect([(await once.ended).code, await consulAccepts(once.read('a'))]).toEqual([0, true]);
 });
 
+test('a warning about a dynamic secret does not show a path that a stored value went into', async () => {
+  const [kv, totp] = [await vault.engine({ db: { name: 'hunter2' } }), `totp-${Date.now()}`];
+  await vault.api('POST', `sys/mounts/${totp}`, { type: 'totp' });
+  for (const name of ['hunter2', 'plain']) await vault.api('POST', `${totp}/keys/${name}`, { key: 'JBSWY3DPEHPK3PXP' });
+  const templates = templateArgs({
+    computed: `{{ (secret (print "${totp}/code/" (secret "${kv.name}/db").Data.data.name)).Data.code }}`,
+    written: field(`${totp}/code/plain`, '.code'),
+  });
+  const { stderr } = await (
+    await sync(['--backend', 'vault', '--address', vault.address, '--once', ...templates])
+  ).ended;
+  const paths = [...stderr.matchAll(/has no lease.* path=(\S+)/g)].map(([, path]) => path);
+  expect(paths.sort()).toEqual(['"…/…/…"', `${totp}/code/plain`]);
+  expect(stderr).not.toContain('hunter2');
+});
+
 test('templates that ask for the same certificate get one, with its key', async () => {
   const pki = `pki-${Date.now()}`;
   await vault.api('POST', `sys/mounts/${pki}`, { type: 'pki' });

@@ -1,3 +1,4 @@
+import { concealing } from '../../base/conceal.js';
 import type { Log } from '../../base/log.js';
 import { quote } from '../../base/quote.js';
 import type { Json } from '../../formats/secret.js';
@@ -18,6 +19,8 @@ export interface Question {
   readonly path: string;
   readonly query: Readonly<Record<string, string>>;
   readonly data?: Readonly<Record<string, string>>;
+  /** A stored value went into the path, so no warning may show it. */
+  readonly pathHoldsValue?: boolean;
 }
 
 export interface QueryAnswer {
@@ -53,10 +56,11 @@ export class Queries {
     this.#parts = parts;
   }
 
-  secret({ path: given, query: parameters, data }: Question): Query {
+  secret({ path: given, query: parameters, data, pathHoldsValue }: Question): Query {
     const query = Object.keys(parameters).length > 0 ? parameters : undefined;
     const path = given.replace(/^\/+|\/+$/g, '');
-    const { session, engines, issued, log } = this.#parts;
+    const { session, engines, issued } = this.#parts;
+    const log = pathHoldsValue ? concealing(this.#parts.log, path) : this.#parts.log;
     let secret: DynamicSecret | undefined;
     const read = async (call: Call): Promise<QueryAnswer> => {
       const engine = secret ? undefined : await engines.of(path, call);

@@ -11,6 +11,8 @@ export interface Call {
   readonly scratch: Dict;
   /** An argument, for a message: its value if nothing from a store went into it, and else how it is written. */
   describe(index: number): string;
+  /** Nothing from a store went into the first argument. */
+  readonly isFirstPublic: boolean;
   execute(name: Bytes, dot: Value): Promise<Bytes>;
 }
 

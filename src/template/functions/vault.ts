@@ -26,6 +26,7 @@ function locationOf(given: Bytes, call: Call): SecretRequest {
   return {
     path: pathOf(decoded(path, call), call),
     query: Object.fromEntries([...new URLSearchParams(query)].reverse()),
+    pathHoldsValue: !call.isFirstPublic,
   };
 }
 

@@ -10,7 +10,7 @@ import { fieldOf } from './fields.js';
 import { withoutPath } from './redact.js';
 import { hidden, type Result, type Scope } from './scope.js';
 
-export type Surroundings = Omit<Call, 'describe'>;
+export type Surroundings = Omit<Call, 'describe' | 'isFirstPublic'>;
 
 /** The arguments of a command: those that are written, and then the result of the command before it. */
 interface Given {
@@ -116,7 +116,7 @@ async function call(name: string, func: Func, given: Given, scope: Scope, around
     return text === undefined || text.includes('=') ? 'that was computed' : `that ${shown(text)} names`;
   };
   const isPublic = results.every((result) => result.isPublic);
-  const value = await run(name, func, values, { ...around, describe }, results[0]);
+  const value = await run(name, func, values, { ...around, describe, isFirstPublic: results[0]?.isPublic ?? false });
   if (typeof value === 'string') checkBytes(value.length);
   else checkItems(lengthOf(value) ?? 0);
   budget.spendOn(value);
@@ -129,11 +129,11 @@ async function call(name: string, func: Func, given: Given, scope: Scope, around
   return { value, isPublic: isPublic && !isOpen && !givesValues };
 }
 
-async function run(name: string, func: Func, values: Value[], call: Call, first?: Result): Promise<Value> {
+async function run(name: string, func: Func, values: Value[], call: Call): Promise<Value> {
   try {
     return await func.run(values, call);
   } catch (error) {
-    if (func.store && !first?.isPublic) throw withoutPath(error, values[0] as string);
+    if (func.store && !call.isFirstPublic) throw withoutPath(error, values[0] as string);
     if (!(error instanceof Problem) || error.line || func.store || error.message.startsWith(name)) throw error;
     return fail(`${name}: ${error.message}`);
   }
