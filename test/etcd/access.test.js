@@ -204,10 +204,13 @@ describe('with TLS', () => {
     const proxy = stopAtEnd(await start({ login: 'user:secret' }));
     const host = `localhost:${new URL(mutual.url).port}`;
     const options = { env: CERTIFICATE, proxy: proxy.url('user:secret') };
-    const read = async (more) => (await openStore({ url: host }, { ...options, ...more })).read('app/key');
-    expect(await read({ tlsServerName: '127.0.0.1' })).toBe('mine');
+    const expecting = (tlsServerName) => openStore({ url: host }, { ...options, tlsServerName });
+    const store = await expecting('127.0.0.1');
+    expect(await store.read('app/key')).toBe('mine');
     expect(proxy.asked).toEqual([expect.stringContaining(host)]);
-    await expect(read({ tlsServerName: 'other.test' })).rejects.toThrow('hostname mismatch');
+    await expect((await expecting('other.test')).read('app/key')).rejects.toThrow('hostname mismatch');
+    proxy.stop();
+    await expect(store.get('app/key', { ...call(), impatient: true })).rejects.toThrow('through the proxy');
   });
 
   test('a certificate that is replaced counts from the next request', async () => {

@@ -8,7 +8,7 @@ import { stopAtEnd } from '../support/fixtures.js';
 import { startHttpProxy } from '../support/forward-proxy.js';
 import { serve } from '../support/http.js';
 import { runs } from '../support/property.js';
-import { openStore, proxyFor, shareEtcd } from './support.js';
+import { call, openStore, proxyFor, shareEtcd } from './support.js';
 
 const useEtcd = shareEtcd();
 
@@ -57,6 +57,9 @@ test('a server that speaks only HTTP/1.1 is named as such', async () => {
 test('a connection without TLS goes through --proxy too', async () => {
   const etcd = await useEtcd({ key: 'x' });
   const proxy = stopAtEnd(await startHttpProxy());
-  expect(await (await openStore(etcd, { proxy: proxy.url() })).read('key')).toBe('x');
+  const store = await openStore(etcd, { proxy: proxy.url() });
+  expect(await store.read('key')).toBe('x');
   expect(proxy.asked).toEqual([`CONNECT ${new URL(etcd.url).host}`]);
+  proxy.stop();
+  await expect(store.get('key', { ...call(), impatient: true })).rejects.toThrow('through the proxy');
 });
