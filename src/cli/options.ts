@@ -7,7 +7,7 @@ import { byBackend, type BackendFlags, type STORE_OPTIONS } from './store-option
 
 // `--help` and docs/options.md are made from these tables.
 
-const smallerLimits = byBackend(({ maxValueSize }) => (maxValueSize < MiB ? `${maxValueSize / KiB}KiB` : undefined));
+const otherLimits = byBackend(({ maxValueSize }) => (maxValueSize !== MiB ? `${maxValueSize / KiB}KiB` : undefined));
 
 export const LOG_OPTIONS = {
   debug: toggle('Log every operation and request, but never a value or token', {
@@ -20,7 +20,7 @@ export const LOG_OPTIONS = {
 };
 
 export const SIZE_OPTIONS = {
-  maxValueSize: size(`The largest value to save. Default: ${smallerLimits}, otherwise 1MiB`, '1', '64MiB'),
+  maxValueSize: size(`The largest value to save. Default: ${otherLimits}, otherwise 1MiB`, '1', '64MiB'),
 };
 
 export const KEY_OPTIONS = {
