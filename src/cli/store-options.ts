@@ -44,7 +44,7 @@ export const STORE_OPTIONS = {
     { synonyms: { yml: 'yaml', dotenv: 'env', field: 'fields' } },
   ),
   tokenFile: file('A file that holds the token. It is read again when it changes'),
-  namespace: text('The namespace, in a store that has them', { elsewhere: ['ns'] }),
+  namespace: text('The namespace, in a store that has them', { elsewhere: ['ns', 'n'] }),
   proxy: text('An http://, https:// or socks5:// proxy for all requests'),
   caCert: file('The CA certificate to trust: a PEM file, or a directory of them', {
     elsewhere: ['ca-file', 'ca-path', 'ca'],

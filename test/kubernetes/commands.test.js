@@ -27,7 +27,7 @@ test('edit, exec and doctor work from a kubeconfig', async () => {
 });
 
 test.for([
-  ['NS/secret/db', 'Did you mean "NS/secrets/db"?'],
+  ['NS/secret/db', 'Did you mean "secrets" for "secret"?'],
   ['secrets/db', 'paths are NAMESPACE/secrets/NAME'],
   ['NSx/secrets', 'has no namespace "NSx". Did you mean "NS"?'],
 ])('--prefix %s is refused with the reason', async ([prefix, reason]) => {

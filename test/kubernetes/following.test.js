@@ -1,6 +1,7 @@
 import { gunzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
 import { callWithin } from '../../src/store/call.ts';
+import { NAMES_ONLY } from '../../src/store/selection.ts';
 import { outcome } from '../support/fixtures.js';
 import { isWatch } from '../support/kubernetes/client.js';
 import { IS_REAL, useCluster } from '../support/kubernetes/fixtures.js';
@@ -9,13 +10,13 @@ import { sync } from '../support/sync.js';
 
 const cluster = useCluster();
 
-async function watching(kind = 'secrets', prepare = () => {}) {
+async function watching(kind = 'secrets', prepare = () => {}, selection = undefined) {
   const [namespace, proxy] = [await cluster.namespace({ [`${kind}/db`]: { key: 'old' } }), await cluster.proxy()];
   const store = await cluster.store({ address: proxy.address });
   const events = [];
   const put = (key) => namespace.put(`${kind}/db`, { key });
   prepare(proxy, put);
-  onTestFinished(store.watch(`${namespace.name}/${kind}/`, (event) => events.push(event)));
+  onTestFinished(store.watch(`${namespace.name}/${kind}/`, (event) => events.push(event), selection));
   const watches = () => proxy.requests.filter(isWatch);
   async function expectToReport(value) {
     events.length = 0;
@@ -43,19 +44,27 @@ test('a watch whose history is gone starts again from the present, and is no err
   await expectToReport('new');
 });
 
-test('a watch that the server ends goes on from its last event, and reports no change', async () => {
-  const { namespace, events, watches, expectToReport } = await watching();
-  await until(() => watches().length > 0);
-  await expectToReport('one');
-  events.length = 0;
-  const before = watches().length;
-  await until(() => watches().length > before);
-  expect(versionIn(watches().at(-1))).toBeGreaterThanOrEqual(
-    Number((await namespace.object('secrets/db')).metadata.resourceVersion),
-  );
-  expect(new Set(events.map(({ changed }) => changed))).toEqual(new Set([false]));
-  await expectToReport('two');
-});
+test.for(IS_REAL ? ['metadata', 'names'] : ['names'])(
+  'a watch of %s that the server ends goes on from its last event, and reports no change',
+  async (form) => {
+    const { namespace, events, watches, expectToReport } = await watching(
+      'secrets',
+      undefined,
+      form === 'names' ? NAMES_ONLY : undefined,
+    );
+    await until(() => watches().length > 0);
+    await expectToReport('one');
+    events.length = 0;
+    const before = watches().length;
+    cluster.hurryWatches();
+    await until(() => watches().length > before);
+    expect(versionIn(watches().at(-1))).toBeGreaterThanOrEqual(
+      Number((await namespace.object('secrets/db')).metadata.resourceVersion),
+    );
+    expect(new Set(events.map(({ changed }) => changed))).toEqual(new Set([false]));
+    await expectToReport('two');
+  },
+);
 
 test.runIf(IS_REAL)('a watch that falls silent stops vouching, and recovers', async () => {
   const { proxy, events, watches, expectToReport } = await watching();

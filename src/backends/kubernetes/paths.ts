@@ -39,7 +39,7 @@ export function parsePath(path: string, onlyNamespace: string | undefined): Plac
   const kind = KINDS.find((one) => one === word);
   if (word !== undefined && !kind) {
     const meant = KINDS.some((one) => one === namespace) ? undefined : word === 'cm' ? KINDS[0] : closest(word, KINDS);
-    return LAYOUT + (meant ? `. Did you mean ${quote(path.replace(`/${word}`, `/${meant}`))}?` : '');
+    return LAYOUT + (meant ? `. Did you mean ${quote(meant)} for ${quote(word)}?` : '');
   }
   if (!isNamespace(namespace))
     return 'the name of a namespace has at most 63 lower-case letters, digits and "-", with no "-" at its ends';
@@ -48,7 +48,7 @@ export function parsePath(path: string, onlyNamespace: string | undefined): Plac
   if (name !== undefined && !isName(name))
     return 'the name of an object has at most 253 lower-case letters, digits, "-" and ".", with a letter or digit at its ends and around each "."';
   if (rest.length > 0)
-    return `${LAYOUT}, and an object has no directories in it. Its keys are files with --format fields`;
+    return 'an object has no directories in it. For one of its keys, use --format fields, and --include in place of a longer --prefix';
   return { namespace, kind, name };
 }
 
@@ -59,7 +59,9 @@ export function writablePlace(place: Place | string, path: string, field?: strin
   if (!isObject(place))
     throw impossible(
       shown,
-      field === undefined ? LAYOUT : `a file must be a key in an object, and the objects' ${LAYOUT}`,
+      field === undefined
+        ? LAYOUT
+        : 'a file must be a key in an object, such as NAMESPACE/secrets/NAME/KEY. With --format json or yaml, an object is one file',
     );
   if (field !== undefined && !FIELD.test(field))
     throw impossible(

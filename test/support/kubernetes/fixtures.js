@@ -16,6 +16,8 @@ export function useCluster() {
   const cluster = {
     /** Drops the history that listings and watches go on from. */
     compact: () => (standIn ?? etcdClient(cluster.etcd)).compact(),
+    /** A real server takes its time. */
+    hurryWatches: () => standIn?.endWatches(),
     proxy: async () => proxyTo(stopAtEnd(await startPlainFront(cluster)).address, { streams: isWatch }),
     args: ({ user = 'admin', address = cluster.address } = {}) => [
       ...['--backend', 'kubernetes', '--address', address],

@@ -14,7 +14,8 @@ const VERBS = { POST: 'create', PUT: 'update', DELETE: 'delete' };
 export async function startStandIn(certificates) {
   const objects = new Map();
   const events = [];
-  const watchers = new Set();
+  /** Each open watch, with the function that ends it. */
+  const watchers = new Map();
   /** The rest of each listing that has more pages. */
   const continuations = new Map();
   let revision = 10;
@@ -26,7 +27,7 @@ export async function startStandIn(certificates) {
     if (type === 'DELETED') objects.delete(key);
     else objects.set(key, object);
     events.push({ type, resource, object });
-    for (const watcher of watchers) watcher(events.at(-1));
+    for (const watcher of watchers.keys()) watcher(events.at(-1));
     return object;
   }
 
@@ -93,8 +94,9 @@ export async function startStandIn(certificates) {
       );
     };
     events.forEach(tell);
-    watchers.add(tell);
-    const timer = setTimeout(() => watchers.delete(tell) && response.end(), query.timeoutSeconds * 1000);
+    const end = () => watchers.delete(tell) && response.end();
+    watchers.set(tell, end);
+    const timer = setTimeout(end, query.timeoutSeconds * 1000);
     response.on('close', () => (watchers.delete(tell), clearTimeout(timer)));
   }
 
@@ -136,5 +138,5 @@ export async function startStandIn(certificates) {
   server.keepAliveTimeout = 0;
   const { address, stop } = await serve(server);
   const compact = () => void ((oldest = revision), continuations.clear());
-  return { cluster: { address, certificates }, compact, stop };
+  return { cluster: { address, certificates }, compact, endWatches: () => watchers.forEach((end) => end()), stop };
 }
