@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { makeCertificates } from '../support/certificates.js';
+import { findApiServer } from '../support/kubernetes/build.js';
 import {
   clusterClient,
   encoded,
@@ -18,6 +19,11 @@ import { directory, keyName, own, VALUE } from './subjects.js';
 const fieldsOf = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [keyName(n), VALUE]));
 
 export default async function kubernetes() {
+  const missing = await findApiServer().then(
+    () => undefined,
+    (error) => error,
+  );
+  if (missing) return console.log(`Not measured: ${missing.message}`);
   const dir = directory();
   const { cluster, version } = own(await startApiServer(await makeCertificates(dir)));
   console.log(`kube-apiserver ${version}, on etcd without fsync\n`);

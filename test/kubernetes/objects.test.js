@@ -189,6 +189,7 @@ test.for([
   [400, 'Secret in version "v1" cannot be handled as a Secret: hunter2', 'rejected', '400'],
   [422, 'Invalid value: "hunter2"', 'invalid-value', 'not valid'],
   [500, 'Internal error occurred: failed calling webhook "a.example.test": hunter2', 'rejected', 'a.example.test'],
+  [500, 'Internal error occurred: unable to transform key "hunter2"', 'rejected', 'cannot decrypt'],
   [500, 'etcdserver: request is too large', 'too-large', 'larger'],
   [500, 'hunter2', 'uncertain', '500'],
 ])('the answer %i %j to a write is explained without its text', async ([code, message, kind, reason]) => {

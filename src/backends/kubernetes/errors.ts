@@ -19,7 +19,7 @@ const ADMISSION =
 const WEBHOOK_DOWN = /^Internal error occurred: failed calling webhook "([\w.-]+)"/;
 const TOO_LARGE = /^(etcdserver: request is too large|rpc error: code = ResourceExhausted)/;
 const UNREADABLE =
-  /^(Internal error occurred: |StorageError: )(unable to transform|no matching (prefix|key)|corrupt object)/;
+  /^(Internal error occurred: |StorageError: )(unable to transform|no matching (prefix|key)|identity transformer|invalid padding|corrupt object)/;
 
 const PROBLEMS: Record<string, string> = {
   FieldValueRequired: 'is required',
