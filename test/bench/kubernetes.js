@@ -36,14 +36,14 @@ export default async function kubernetes() {
   const front = own(await startPlainFront(cluster));
   const proxy = own(await startProxy(front.address, { delay: DISTANCE, streams: isWatch }));
   const trees = {};
-  let namespace;
-  for (const objects of [10, 1000, 200]) {
-    namespace = await makeNamespace(cluster, `with-${objects}`);
+  for (const objects of [10, 200, 1000]) {
+    const namespace = await makeNamespace(cluster, `with-${objects}`);
     for (let n = 0; n < objects; n++) await namespace.put(`secrets/secret-${n}`, fieldsOf(1000 / objects));
     trees[`${objects} Secrets`] = { args: argsFor(proxy.address, namespace), count: 1000 };
   }
   await coldGrep(proxy, trees);
 
+  const namespace = { name: 'with-200' };
   // Without a resourceVersion, a change is one request.
   const put = (text) =>
     clusterClient(cluster).api('PUT', `/api/v1/namespaces/${namespace.name}/secrets/secret-0`, {
