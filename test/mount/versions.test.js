@@ -55,6 +55,15 @@ testOf('inodes')('tail -F follows appends from here and from elsewhere, and a re
   await expect.poll(() => tail.stdout).toBe('one\ntwo\nthree\na value that is longer and starts otherwise\n');
 });
 
+testOf('inodes')("a reader at the end gets another client's append, although nobody looks at the name", async () => {
+  const consul = await useConsul({ k: 'one' });
+  const reader = await openFile((await consul.mount()).path('k'));
+  expect(await reader.readFile('utf8')).toBe('one');
+  await consul.put('k', 'one, two');
+  const readOn = ({ buffer, bytesRead }) => buffer.toString('utf8', 0, bytesRead);
+  await expect.poll(() => reader.read().then(readOn)).toBe(', two');
+});
+
 testOf('inodes')('/dev/stdout and /proc/self/fd reach a file that has lost its name', async () => {
   const consul = await useConsul({ k: 'old', other: 'other' });
   const mount = await consul.mount();

@@ -59,18 +59,23 @@ test('missing keys and denials are remembered too', async () => {
   expect(inner.get).toHaveBeenCalledTimes(2);
 });
 
-test('a slow read does not undo a write that overtook it', async () => {
-  const { memory, inner, cache } = cached();
-  const old = await memory.get('key');
-  let answer;
-  inner.get.mockReturnValueOnce(new Promise((resolve) => (answer = resolve)));
-  const slow = cache.get('key', call());
-  await vi.waitUntil(() => inner.get.mock.calls.length > 0);
-  await cache.put('key', { value: Buffer.from('two'), expected: old.version }, call());
-  answer(old);
-  await slow;
-  expect(`${(await cache.get('key', call())).value}`).toBe('two');
-});
+test.for(['arrives', 'is lost'])(
+  'a slow read does not undo a write that overtook it, and whose reply %s',
+  async (reply) => {
+    const { memory, inner, cache } = cached();
+    const old = await memory.get('key');
+    let answer;
+    inner.get.mockReturnValueOnce(new Promise((resolve) => (answer = resolve)));
+    const slow = cache.get('key', call());
+    await vi.waitUntil(() => inner.get.mock.calls.length > 0);
+    if (reply === 'is lost')
+      inner.put = (...args) => memory.put(...args).then(() => Promise.reject(new UncertainError('lost')));
+    await cache.put('key', { value: Buffer.from('two'), expected: old.version }, call()).catch(() => {});
+    answer(old);
+    await slow;
+    expect(`${(await cache.get('key', call())).value}`).toBe('two');
+  },
+);
 
 test('a store that never answers is held to the deadline, and a write to it is uncertain', async () => {
   const store = withGuard({ get: never, put: never }, silentLog);
