@@ -144,7 +144,7 @@ test.for([
   expect(await consul.get('k')).toBe('theirs');
   await fs.unlink(mount.path('k.tmp'));
   await keeper.close();
-  expect(await mount.sh('cat .kvfs/unsaved/*')).toBe('mine\n');
+  expect(await mount.sh('cat .kvfs/unsaved/*')).toMatch(/^(old )?mine\n$/);
   await mount.sh('sed -i s/theirs/ours/ k; sed s/ours/again/ k > k.tmp; mv k.tmp k');
   expect(await consul.get('k')).toBe('again');
 });

@@ -44,6 +44,8 @@ interface Rename {
 /** Renames a file, and recognises the renames that are steps of a save. */
 export class Renaming {
   readonly #parts: RenamingParts;
+  /** The unsaved copies of files whose rename was refused. The kernel repeats a call that ends in ESTALE. */
+  readonly #refused = new WeakMap<File, { to: string; copy: string | undefined }>();
 
   constructor(parts: RenamingParts) {
     this.#parts = parts;
@@ -142,7 +144,8 @@ export class Renaming {
       if (errnoOf(error) === 'EEXIST') throw error;
       // sed and rsync remove their temporary file when the rename fails.
       options.counters.saveFailures++;
-      unsaved.keep(to, value);
+      const before = this.#refused.get(file);
+      this.#refused.set(file, { to, copy: unsaved.keep(to, value, before?.to === to ? before.copy : undefined) });
       if (!target) await saves.putBack(to, formerly);
       throw error;
     }
