@@ -42,7 +42,7 @@ const REFUSED: readonly (readonly [RegExp, string])[] = [
     /^(services?|nodes?|connect|datacenters|partitions|peerings|(ex|im)portedServices|caRoots|caLeaf|by(Tag|Meta|Port))$/,
     "needs Consul's service catalog, and kvfs reads only keys and secrets. Keep consul-template for this file",
   ],
-  [/^nomad(Services?|Var(List|ListSafe|Exists)?)$/, 'needs Nomad, and kvfs reads only Consul KV and Vault'],
+  [/^nomad(Services?|Var(List|ListSafe|Exists)?)$/, 'needs Nomad, and templates read only Consul KV and Vault'],
   [/^plugin$/, 'runs a program, which a template may not do. Run it from --on-change'],
   [/^file$/, 'reads another file, which a template may not do. Put the text in a key, a variable or the template'],
   [/^writeToFile$/, 'writes another file, which a template may not do. Give each file its own --template'],
