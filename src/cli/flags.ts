@@ -19,7 +19,7 @@ const CREDENTIAL = /^(password|passwd|secretid|jwt)$/;
 export function findFlag(typed: string, options: Options): Flag | undefined {
   const wanted = squash(typed);
   for (const [key, option] of Object.entries(options)) {
-    const names = [key.toLowerCase(), option.alias];
+    const names = [key.toLowerCase(), option.alias && squash(option.alias)];
     const isNegated = option.kind === 'switch' && wanted.startsWith('no') && names.includes(wanted.slice(2));
     if (isNegated || names.includes(wanted)) return { name: flagOf(key), option, isNegated };
   }

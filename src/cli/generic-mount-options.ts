@@ -10,7 +10,8 @@ const REFUSALS = new Map([
   ['dirsync', NO_SYNC],
   ['mand', 'kvfs has advisory locks only. Leave the option out.'],
   ['nonempty', 'kvfs never hides files. Choose an empty directory.'],
-  ...['context', 'fscontext', 'defcontext', 'rootcontext'].map((name) => [name, NO_LABELS] as const),
+  ['context', `${NO_LABELS} For the context of a kubeconfig, write kube_context.`],
+  ...['fscontext', 'defcontext', 'rootcontext'].map((name) => [name, NO_LABELS] as const),
 ]);
 
 export function hasNoEffect(option: string): boolean {

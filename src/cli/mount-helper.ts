@@ -73,7 +73,8 @@ function flagsOf(options: readonly string[], isSloppy: boolean): string[] {
     const [, name = '', value] = /^([^=]*)(?:=(.*))?$/s.exec(option) ?? [];
     const flag = findFlag(name, known);
     const refusal = refusalOf(name);
-    if (flag) {
+    // `context` is SELinux's here, whatever --context is.
+    if (flag && !refusal) {
       const spelling = `--${flag.isNegated ? 'no-' : ''}${flag.name}`;
       flags.push(value === undefined ? spelling : `${spelling}=${value.replace(/^"(.*)"$/s, '$1')}`);
     } else if (refusal && (name === 'remount' || !isSloppy)) {

@@ -72,6 +72,10 @@ test('a mount option stays one flag, whatever it holds', () => {
   ]);
 });
 
+test("a kubeconfig's context has another name than SELinux's", () => {
+  expect(helperArguments(['kubernetes', '/mnt', '-o', 'kube_context=prod']).at(-1)).toBe('--context=prod');
+});
+
 test.for([
   [['-o', 'sync'], 'never at each write'],
   [['-o', 'context="a:b:c:s0:c1,c2"'], 'no SELinux labels'],

@@ -10,7 +10,8 @@ export const kubernetes = {
       'The kubeconfig file. Default: KUBECONFIG, ~/.kube/config, or else the service account of the pod',
     ),
     context: text("The context in the kubeconfig. Default: the kubeconfig's current one", {
-      elsewhere: ['kube-context', 'cluster'],
+      alias: 'kube-context',
+      elsewhere: ['cluster'],
     }),
   },
   takes: ['namespace', 'lazySize'],
