@@ -61,7 +61,7 @@ describe('one message, the right exit code and no mount', () => {
     [['--timeout', 'soon'], /--timeout is "soon", but must be a duration/],
     [['--perm', '999'], /--perm is "999", but must be an octal/],
     [['--read-only=maybe'], /must be true or false/],
-    [['--backend', 'etcd'], /backend.*consul.*vault.*memory/],
+    [['--backend', 'zookeeper'], /backend.*consul.*vault.*memory/],
     [['--format', 'yaml'], /--format needs --backend vault/],
     [['--address', 'ftp://x'], /is not an address/],
     [['--address', 'http://user:hunter2@x'], /^(?!.*hunter2).*user name or password/],

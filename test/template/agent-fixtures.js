@@ -14,6 +14,9 @@ export const NAMES = readdirSync(FIXTURES)
   .filter((file) => file.endsWith('.tmpl'))
   .map((file) => file.slice(0, -'.tmpl'.length));
 
+/** What a request's reply is kept under in `replies.json`. */
+export const idOf = ({ path, query, data }) => JSON.stringify({ path, query, data });
+
 export const KEYS = Object.fromEntries(
   Object.entries(SEED.consul).map(([key, value]) => [key, value.base64 ? Buffer.from(value.base64, 'base64') : value]),
 );

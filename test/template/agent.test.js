@@ -1,14 +1,14 @@
 import { describe, expect, test } from 'vitest';
 import { parseJson } from '../../src/formats/json.ts';
 import { parseTemplate, TemplateError } from '../../src/template/template.ts';
-import { KEYS, NAMES, readFixture, SEED } from './agent-fixtures.js';
+import { idOf, KEYS, NAMES, readFixture, SEED } from './agent-fixtures.js';
 import { inputsOf } from './inputs.js';
 
 const replies = JSON.parse(readFixture('replies.json'));
 const inputs = inputsOf({
   keys: KEYS,
   env: SEED.env,
-  secret: (request) => parseJson(replies.secret[JSON.stringify(request)]),
+  secret: (request) => parseJson(replies.secret[idOf(request)]),
   secrets: (path) => replies.secrets[path],
 });
 

@@ -7,7 +7,7 @@ import { parseTemplate } from '../../dist/template/template.js';
 import { consulClient, startConsul } from '../support/consul.js';
 import { start, until } from '../support/processes.js';
 import { PROGRAM, startVault } from '../support/vault/server.js';
-import { FIXTURES, KEYS, NAMES, readFixture, SEED, seedStores } from './agent-fixtures.js';
+import { FIXTURES, idOf, KEYS, NAMES, readFixture, SEED, seedStores } from './agent-fixtures.js';
 import { inputsOf } from './inputs.js';
 
 if (!PROGRAM) throw new Error('a real vault must be on PATH');
@@ -61,7 +61,7 @@ async function recordReplies(sources) {
   const inputs = inputsOf({
     keys: KEYS,
     env: SEED.env,
-    secret: async (request) => parseJson((replies.secret[JSON.stringify(request)] ??= await ask(request))),
+    secret: async (request) => parseJson((replies.secret[idOf(request)] ??= await ask(request))),
     secrets: async (path) => (replies.secrets[path] = (await vault.api('GET', `${path}?list=true`)).data?.keys ?? []),
   });
   for (const source of sources)
