@@ -43,6 +43,23 @@ test('an answer lasts for the TTL, or while a watch vouches for it, but at most 
   expect(await asksAfter(1000)).toBe(true);
 });
 
+test.for([
+  ['a few answers are asked for one by one', 5, false],
+  ['many answers have the tree followed', 12, true],
+])('with a change every 600 ms, %s', async ([, keys, isFollowed]) => {
+  const memory = createMemoryStore(Object.fromEntries(Array.from({ length: keys }, (_, n) => [n, ''])));
+  const scan = vi.fn(async () => undefined);
+  const inner = { ...memory, scan, track: () => () => {}, watch: (_dir, listener) => void (inner.report = listener) };
+  const cache = new CachedStore(inner, { ttl: 1, maxBytes: 1e6, staleIfError: 0, counters: createCounters() });
+  for (let round = 0; round < 20; round++) {
+    vi.advanceTimersByTime(600);
+    inner.report({ changed: true, validFor: 8000 });
+    for (let n = 0; n < keys; n++) await cache.get(`${n}`, call());
+  }
+  // Following starts by counting the keys.
+  expect(scan.mock.calls.length > 0).toBe(isFollowed);
+});
+
 test('equal reads in flight are merged', async () => {
   const { inner, cache } = cached();
   await Promise.all(Array.from({ length: 20 }, () => cache.get('key', call())));

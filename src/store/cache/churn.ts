@@ -2,10 +2,11 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { callWithin } from '../call.js';
 import type { Feed, View } from '../feed/feed.js';
 import type { KvStore } from '../store.js';
+import { Rate } from './rate.js';
 
-/** This many answers asked for again, after this many changes, within so many ms, cost more than following the tree. */
-const CHURN = { answers: 24, changes: 3, within: 5000 };
-/** The tree is followed until nobody has needed its view for this long, in ms. */
+/** Asking again costs more than following the tree once both come this often, per so many ms. */
+const CHURN = { answers: { count: 24, within: 2000 }, changes: { count: 3, within: 5000 } };
+/** The tree is followed until fewer answers have been in doubt for this long, in ms. */
 const IDLE = 5000;
 /** A view stands in for the store this long, in ms, after a change that it lacks. It is renewed after a third of that. */
 const LAG = 2000;
@@ -20,7 +21,8 @@ const COUNTING_TIMEOUT = 10_000;
 export class Churn {
   readonly #store: KvStore;
   readonly #feed: Feed;
-  #counted = { since: -Infinity, answers: 0, changes: 0 };
+  readonly #answers = new Rate(CHURN.answers);
+  readonly #changes = new Rate(CHURN.changes);
   #neededAt = -Infinity;
   #isFollowing = false;
   #restsUntil = 0;
@@ -32,17 +34,18 @@ export class Churn {
   }
 
   changed(): void {
-    this.#counted.changes++;
+    this.#changes.add(performance.now());
     this.#isFollowing &&= performance.now() - this.#neededAt < IDLE;
     if (this.#isFollowing) void this.#follow();
   }
 
   /** The view to confirm a doubted answer with. `isFresh` judges a time as it does that of an answer. */
   viewFor(isFresh: (at: number) => boolean): View | undefined {
-    const now = (this.#neededAt = performance.now());
-    if (now - this.#counted.since > CHURN.within) this.#counted = { since: now, answers: 0, changes: 0 };
-    const isChurn = ++this.#counted.answers >= CHURN.answers && this.#counted.changes >= CHURN.changes;
-    if (isChurn && !this.#isFollowing && now > this.#restsUntil) {
+    const now = performance.now();
+    this.#answers.add(now);
+    const isNeeded = this.#answers.isReached(now);
+    if (isNeeded) this.#neededAt = now;
+    if (isNeeded && this.#changes.isReached(now) && !this.#isFollowing && now > this.#restsUntil) {
       this.#isFollowing = true;
       void this.#follow();
     }
@@ -68,7 +71,7 @@ export class Churn {
       }
     } catch {
       // Readers ask for themselves meanwhile, and get the error.
-      this.#rest(CHURN.within);
+      this.#rest(IDLE);
     } finally {
       this.#isBusy = false;
     }
