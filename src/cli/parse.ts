@@ -95,7 +95,9 @@ async function help(name: string | undefined): Promise<string> {
   const examples = command?.examples ?? Object.values(COMMANDS).flatMap((one) => one.examples.slice(0, 1));
   const reads = { store: !command || 'Store' in command.groups, editor: !command || name === 'edit' };
   const head = [
-    command ? `${command.describe}.` : 'Mount Consul KV, Vault, etcd, Kubernetes Secrets or Nomad variables as a filesystem.',
+    command
+      ? `${command.describe}.`
+      : 'Mount Consul KV, Vault, etcd, Kubernetes Secrets or Nomad variables as a filesystem.',
     `Usage: kvfs ${name === undefined ? 'COMMAND' : usageOf(name)}${command?.takes === 'command' ? '' : ' [OPTIONS]'}`,
     // The examples of yargs wrap, and then cannot be pasted.
     `Examples:\n${examples.map(([line, meaning]) => `  # ${meaning}\n  ${line}`).join('\n')}`,

@@ -77,7 +77,7 @@ describe.skipIf(!PROGRAM || !hasPostgres)('PostgreSQL', () => {
     );
     expect(issues()).toBeLessThan(users.size + 4);
     const last = credentials();
-    await sync.stop();
+    expect((await sync.stop()).stderr).not.toContain('(node:');
     await expect.poll(() => postgres.accepts(last)).toBe(false);
   }
 

@@ -48,7 +48,8 @@ export class Alarm {
   set(time: number, ring: () => void): void {
     this.cancel();
     if (time === Infinity) return;
-    const delay = time - Date.now();
+    // Later releases of Node print a warning for a negative delay.
+    const delay = Math.max(0, time - Date.now());
     this.#timer = setTimeout(
       delay > LONGEST_TIMER ? () => this.set(time, ring) : ring,
       Math.min(delay, LONGEST_TIMER),

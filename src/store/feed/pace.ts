@@ -28,6 +28,6 @@ export class Pace {
     const quiet = QUIET.shortest * (1 + Math.random());
     const until = performance.now() + QUIET.longest;
     const left = (): number => Math.min(this.changedAt + quiet, until) - performance.now();
-    while (left() > 0 && !signal?.aborted) await pause(left());
+    for (let ms = left(); ms > 0 && !signal?.aborted; ms = left()) await pause(ms);
   }
 }
